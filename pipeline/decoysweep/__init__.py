@@ -1,0 +1,67 @@
+"""Certified QKD key rates for imperfectly phase-randomised lasers.
+
+Names load on first use, so that the command line starts quickly.
+"""
+
+from typing import TYPE_CHECKING
+
+from decoysdp.errors import DecoyError, InputError
+from decoysdp.lazy import lazy_attributes
+from decoysweep.errors import ClusterError, FolderBusyError, StorageError
+
+if TYPE_CHECKING:
+    from decoysweep.analysis.export import export_csv
+    from decoysweep.analysis.plots import plot
+    from decoysweep.analysis.summary import annotate, summarise
+    from decoysweep.analysis.tables import read_table
+    from decoysweep.analysis.verification import verify
+    from decoysweep.bundled import example
+    from decoysweep.cluster.jobs import JobStatus, fetch_results, job_status, stop_job, submit_sweep
+    from decoysweep.measured import key_rate_from_counts
+    from decoysweep.single import KeyRate, key_rate
+    from decoysweep.sweep import SweepEstimate, SweepReport, estimate_sweep, run_sweep
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ClusterError",
+    "DecoyError",
+    "FolderBusyError",
+    "InputError",
+    "JobStatus",
+    "KeyRate",
+    "StorageError",
+    "SweepEstimate",
+    "SweepReport",
+    "annotate",
+    "estimate_sweep",
+    "example",
+    "export_csv",
+    "fetch_results",
+    "job_status",
+    "key_rate",
+    "key_rate_from_counts",
+    "plot",
+    "read_table",
+    "run_sweep",
+    "stop_job",
+    "submit_sweep",
+    "summarise",
+    "verify",
+]
+
+__getattr__ = lazy_attributes(
+    __name__,
+    {
+        "analysis.export": ("export_csv",),
+        "analysis.plots": ("plot",),
+        "analysis.summary": ("annotate", "summarise"),
+        "analysis.tables": ("read_table",),
+        "analysis.verification": ("verify",),
+        "bundled": ("example",),
+        "cluster.jobs": ("JobStatus", "fetch_results", "job_status", "stop_job", "submit_sweep"),
+        "measured": ("key_rate_from_counts",),
+        "single": ("KeyRate", "key_rate"),
+        "sweep": ("SweepEstimate", "SweepReport", "estimate_sweep", "run_sweep"),
+    },
+)

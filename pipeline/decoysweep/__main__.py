@@ -1,0 +1,3 @@
+from decoysweep.cli import main
+
+main()

@@ -1,0 +1,41 @@
+"""The command line. Each command is a thin layer over a public function, imported when it runs."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from decoysdp.errors import DecoyError, InputError
+from decoysweep.cli import counts, jobs, results, run
+from decoysweep.cli.terminal import complain
+
+app = typer.Typer(
+    help="Certified QKD key rates for imperfectly phase-randomised lasers.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    run.run,
+    run.example,
+    results.show,
+    results.plot,
+    results.export,
+    results.verify,
+    counts.counts,
+    jobs.submit,
+    jobs.status,
+    jobs.stop,
+    jobs.fetch,
+):
+    app.command()(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 when done, 1 when a point failed or did not verify, and 2 on bad input."""
+    try:
+        app(arguments, prog_name="decoysweep")
+    except DecoyError as error:
+        complain(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

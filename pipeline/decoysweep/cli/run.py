@@ -1,0 +1,69 @@
+"""Commands that start a sweep on this machine."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import decoysweep
+from decoysweep.cli.terminal import Out, SpecFile, complain, progress_bar, say
+from decoysweep.errors import SweepInterrupted
+
+
+def run(
+    spec: SpecFile,
+    out: Out,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Cores for a local Ray (default: all).")
+    ] = None,
+    address: Annotated[
+        str | None, typer.Option(metavar="ADDR", help="Join this Ray: HOST:PORT or auto.")
+    ] = None,
+    no_ray: Annotated[bool, typer.Option("--no-ray", help="Run in this process.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only estimate the work.")] = False,
+) -> None:
+    """Run a sweep. Running it again resumes."""
+    if dry_run:
+        from decoysweep.sweep import check_placement
+
+        check_placement(workers, address, not no_ray)
+        found = decoysweep.estimate_sweep(spec, out=out)
+        cores = 1 if no_ray or address else workers or os.cpu_count() or 1
+        say(f"{found.points:,} points, {found.to_compute:,} to compute, about {found.sdps:,} SDPs")
+        say(
+            f"about {found.core_seconds / cores:,.0f} s on {cores} core{'s' * (cores > 1)}, from a sample"
+        )
+        return
+    try:
+        with progress_bar("points") as progress:
+            report = decoysweep.run_sweep(
+                spec,
+                out=out,
+                workers=workers,
+                address=address,
+                use_ray=not no_ray,
+                progress=progress,
+            )
+    except SweepInterrupted as stopped:
+        complain(stopped)
+        raise typer.Exit(128 + stopped.signal_number) from None
+    say(report)
+    if report.failed:
+        complain("`decoysweep show` lists the failed points, and running again retries them")
+        raise typer.Exit(1)
+
+
+def example(
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="Leave it out for a list.")
+    ] = None,
+) -> None:
+    """Print a bundled spec, or the simulated counts."""
+    if name is not None:
+        sys.stdout.write(decoysweep.example(name))
+        return
+    from decoysweep.bundled import examples
+
+    for each in examples():
+        say(f"{each:18}{decoysweep.example(each).splitlines()[0].lstrip('# ')}")

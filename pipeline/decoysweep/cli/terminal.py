@@ -1,0 +1,73 @@
+"""Output. Text is printed as it is, never read as markup or as terminal codes."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from decoysweep.inputs.text import printable
+
+Folder = Annotated[
+    str, typer.Argument(metavar="DIR", help="A results folder: a path, s3://... or gs://...")
+]
+SpecFile = Annotated[str, typer.Argument(metavar="SPEC", help="A sweep spec in YAML.")]
+Out = Annotated[
+    str, typer.Option(metavar="DIR", help="The results folder: a path, s3://... or gs://...")
+]
+
+
+def say(line: object = "") -> None:
+    print(printable(line))
+
+
+def complain(line: object) -> None:
+    print(printable(line), file=sys.stderr)
+
+
+def say_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        say("  " + "  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
+
+
+def figure(value: float | None, form: str) -> str:
+    return "-" if value is None or math.isnan(value) else format(value, form)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar with the time left on a terminal, and a line now and then in a log."""
+    from rich import console, progress
+
+    screen = console.Console(stderr=True)
+    bar = progress.Progress(
+        progress.TextColumn(label),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+        console=screen,
+        disable=not screen.is_terminal,
+    )
+    next_line = bar.get_time() + 15
+
+    def update(done: int, total: int) -> None:
+        nonlocal next_line
+        if not bar.tasks:
+            bar.start()
+            bar.add_task("", total=total, completed=done)
+        task = bar.tasks[0]
+        bar.update(task.id, completed=done)
+        if bar.disable and bar.get_time() > next_line and task.time_remaining:
+            complain(f"{label} {done}/{total}, about {task.time_remaining:.0f} s left")
+            next_line = bar.get_time() + 15
+
+    try:
+        yield update
+    finally:
+        if screen.is_terminal and bar.tasks:
+            bar.stop()

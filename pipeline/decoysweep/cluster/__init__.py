@@ -1,0 +1,1 @@
+"""Ray: a private local instance, a running cluster, and submitted jobs."""

@@ -1,0 +1,180 @@
+"""Sweeps as Ray jobs: submit one, ask after it, stop it, and fetch its tables.
+
+The results folder on the submitter's side remembers the job, in `job.json`.
+"""
+
+import json
+import logging
+import os
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+from urllib.parse import urlsplit
+
+from decoysdp.errors import InputError
+from decoysweep.cluster import transfer
+from decoysweep.cluster.join import TOKEN_ADVICE, require_listener, shipped_code
+from decoysweep.errors import ClusterError, FolderBusyError
+from decoysweep.inputs.spec import Spec, SpecSource, load_spec
+from decoysweep.storage.location import FolderName, Location
+
+_RECORD = "job.json"
+# Users' text travels in files, so this is the only command line that a shell ever sees.
+_ENTRYPOINT = "python -m decoysweep.cluster.head"
+_TRANSFER_SECONDS = 1800
+_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class JobStatus:
+    """`state` is pending, running, succeeded, failed or stopped. `detail` is the job's last word."""
+
+    job_id: str
+    state: str
+    detail: str
+
+
+def submit_sweep(spec: SpecSource, *, address: str, out: FolderName) -> str:
+    """Start the sweep on the cluster whose dashboard is at `address`, and give the job's id.
+
+    Submitting to the same `out` again resumes.
+    """
+    checked, location = load_spec(spec), Location(out)
+    earlier = _record(location) if location.read(_RECORD) else {}
+    with _client(address) as client:
+        running = {job.submission_id for job in client.list_jobs() if not job.status.is_terminal()}
+        if earlier and earlier["job_id"] in running:
+            raise FolderBusyError(f"{location.label}: its job {earlier['job_id']} is still running")
+        record = {
+            "format_version": _FORMAT_VERSION,
+            "address": address,
+            "job_id": f"decoysweep-{uuid.uuid4().hex[:12]}",
+            "name": earlier.get("name") or uuid.uuid4().hex,
+        }
+        location.create()
+        location.write(_RECORD, json.dumps(record, indent=2).encode())
+        store = None if location.is_local else location.address
+        _start(client, record["job_id"], {"name": record["name"], "store": store}, checked)
+    return record["job_id"]
+
+
+def job_status(folder: FolderName, *, address: str | None = None) -> JobStatus:
+    """The state of the job last submitted for this folder. `address` overrides the stored one."""
+    record = _record(Location(folder))
+    with _client(address or record["address"]) as client:
+        return _status(client, record["job_id"])
+
+
+def stop_job(folder: FolderName, *, address: str | None = None) -> JobStatus:
+    """Stop the folder's job. Finished points stay stored."""
+    record = _record(Location(folder))
+    with _client(address or record["address"]) as client:
+        client.stop_job(record["job_id"])
+        _wait(client, record["job_id"], 60)
+        return _status(client, record["job_id"])
+
+
+def fetch_results(
+    folder: FolderName, *, address: str | None = None, to: FolderName | None = None
+) -> int:
+    """Merge what the job has stored so far into `to`, or into the folder. Gives the points fetched."""
+    location = Location(folder)
+    if not location.is_local:
+        return transfer.merge_folder(location, Location(to) if to else None)
+    record = _record(location)
+    with _client(address or record["address"]) as client, tempfile.TemporaryDirectory() as scratch:
+        request = {"name": record["name"], "transfer": uuid.uuid4().hex}
+
+        def piece(number: int) -> str:
+            job_id = f"decoysweep-fetch-{uuid.uuid4().hex[:12]}"
+            _start(client, job_id, request | {"piece": number}, None)
+            _wait(client, job_id, _TRANSFER_SECONDS)
+            if client.get_job_status(job_id) != "SUCCEEDED":
+                raise ClusterError(f"nothing was fetched: {_status(client, job_id).detail}")
+            log = client.get_job_logs(job_id)
+            client.delete_job(job_id)
+            return log
+
+        transfer.receive(piece, Path(scratch))
+        return transfer.merge_folder(Location(scratch), Location(to) if to else location)
+
+
+def _record(location: Location) -> dict[str, Any]:
+    content = location.read(_RECORD)
+    if content is None:
+        raise InputError(f"{location.label}: no job was submitted for this folder (no {_RECORD})")
+    try:
+        record = json.loads(content)
+        return {key: str(record[key]) for key in ("address", "job_id", "name")}
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{location.label}: {_RECORD} is damaged") from None
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    url = address.rstrip("/") if "://" in address else f"http://{address}"
+    try:
+        parts = urlsplit(url)
+        port = parts.port or {"http": 80, "https": 443}[parts.scheme]
+    except (ValueError, KeyError):
+        port = None
+    if port is None or parts.scheme not in ("http", "https"):
+        raise ClusterError(f"{address}: give the dashboard's URL, such as http://127.0.0.1:8265")
+    require_listener(address, parts.hostname, port)
+    import ray
+    from ray.job_submission import JobSubmissionClient
+
+    logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
+    logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
+    try:
+        # Ray prefers these variables to the address that it is given.
+        with patch.dict(os.environ, RAY_API_SERVER_ADDRESS=url, RAY_ADDRESS=url):
+            client = JobSubmissionClient(url)
+        theirs = client._server_ray_version
+        if theirs != ray.__version__:
+            raise ClusterError(
+                f"{address}: version mismatch: the cluster runs Ray {theirs}, and this machine "
+                f"{ray.__version__}; install the same on both"
+            )
+        yield client
+    except ray.exceptions.AuthenticationError:
+        raise ClusterError(f"{address}: {TOKEN_ADVICE}") from None
+    except (OSError, RuntimeError) as error:
+        cause = " ".join(str(error).split())[:300]
+        raise ClusterError(
+            f"{address}: the Ray Jobs API did not answer as it should: {cause}"
+        ) from None
+
+
+def _start(client: Any, job_id: str, request: dict[str, Any], spec: Spec | None) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "request.json").write_text(json.dumps(request))
+        if spec:
+            Path(folder, "spec.yaml").write_text(spec.text, encoding="utf-8")
+        runtime_env = shipped_code(spec) | {"working_dir": folder}
+        client.submit_job(entrypoint=_ENTRYPOINT, submission_id=job_id, runtime_env=runtime_env)
+
+
+def _wait(client: Any, job_id: str, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while not client.get_job_status(job_id).is_terminal() and time.monotonic() < deadline:
+        time.sleep(0.2)
+
+
+def _status(client: Any, job_id: str) -> JobStatus:
+    info = client.get_job_info(job_id)
+    lines = client.get_job_logs(job_id).splitlines()
+    ours = [
+        line.removeprefix(transfer.REPORT) for line in lines if line.startswith(transfer.REPORT)
+    ]
+    # A job that could not even import us leaves only Python's own last line.
+    fallback = lines[-1:] if info.status == "FAILED" else []
+    return JobStatus(
+        job_id, str(info.status).lower(), (ours or fallback or [info.message or ""])[-1]
+    )

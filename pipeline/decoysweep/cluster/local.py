@@ -1,0 +1,75 @@
+"""A private Ray on this machine, which makes no connection beyond loopback.
+
+Left alone, a Ray head asks cloud metadata addresses where it runs, and listens on all interfaces.
+"""
+
+import logging
+import os
+import secrets
+import site
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from unittest.mock import patch
+
+from decoysdp.backends.cvxpy_solvers import mosek_licence
+
+
+@contextmanager
+def loopback_environment() -> Iterator[Path]:
+    """The settings under which to start Ray processes. Gives their scratch home."""
+    # Ray puts sockets in here, and a socket's path must be short.
+    parent = os.environ.get("RAY_TMPDIR") or ("/tmp" if os.name == "posix" else None)
+    with tempfile.TemporaryDirectory(
+        prefix="ds", dir=parent, ignore_cleanup_errors=True
+    ) as scratch:
+        # A head that finds this file believes it knows its cloud, and does not ask.
+        Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
+        settings = {
+            "HOME": scratch,
+            "USERPROFILE": scratch,
+            "RAY_TMPDIR": scratch,
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_USAGE_STATS_REPORT_URL": "disabled:",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+            "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
+            "OMP_NUM_THREADS": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+            # What workers would have found through the user's own home, or the driver's path.
+            "MOSEKLM_LICENSE_FILE": mosek_licence(),
+            "PYTHONUSERBASE": site.getuserbase(),
+            "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
+        }
+        # Ray reads two of these at import, which may lie in the past. Importing it first and
+        # patching both also leaves a later connection to a real cluster unharmed.
+        from ray._private import ray_constants
+
+        with (
+            patch.dict(os.environ, settings),
+            patch.multiple(
+                ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False
+            ),
+        ):
+            yield Path(scratch)
+
+
+@contextmanager
+def local_ray(workers: int | None) -> Iterator[None]:
+    with loopback_environment():
+        import ray
+
+        try:
+            ray.init(
+                address="local",
+                num_cpus=workers,
+                include_dashboard=False,
+                object_store_memory=256 * 2**20,
+                logging_level=logging.ERROR,
+                log_to_driver=False,
+            )
+            yield
+        finally:
+            ray.shutdown()

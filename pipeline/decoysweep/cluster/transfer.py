@@ -1,0 +1,74 @@
+"""Carry a results folder from the head to the submitter.
+
+The Jobs API has no download, only logs. So a short job prints the folder as a checksummed archive,
+one piece per job.
+"""
+
+import base64
+import hashlib
+import re
+import shutil
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+from decoysweep.errors import ClusterError
+from decoysweep.storage.location import Location
+from decoysweep.storage.schema import SCHEMAS
+from decoysweep.storage.snapshot import Snapshot, read_folder
+from decoysweep.storage.writer import open_writer
+
+REPORT = "decoysweep: "
+PIECE_BYTES = 16 * 2**20
+_FILES = [f"{name}.parquet" for name in SCHEMAS]
+
+
+def merge_folder(source: Location, target: Location | None) -> int:
+    """Add one folder's points to another, and give their number."""
+
+    def copy(found: Snapshot) -> int:
+        if target:
+            with open_writer(target, found.specs) as writer:
+                writer.add_part({name: found.batches(name) for name in SCHEMAS})
+        return len(found.statuses)
+
+    return read_folder(source.address, copy)
+
+
+def printed_piece(folder: Path, archive: Path, number: int) -> str:
+    """On the head. Piece 0 freezes the folder as it is, so that a running sweep can be fetched."""
+    if number == 0:
+        frozen = archive.with_suffix("")
+        merge_folder(Location(folder), Location(frozen))
+        with zipfile.ZipFile(archive, "w") as bundle:
+            for name in _FILES:
+                bundle.write(frozen / name, name)
+        shutil.rmtree(frozen)
+    with archive.open("rb") as file:
+        file.seek(number * PIECE_BYTES)
+        data, is_last = file.read(PIECE_BYTES), not file.read(1)
+    if is_last:
+        archive.unlink()
+    header = f"BEGIN {'last' if is_last else 'more'} {hashlib.sha256(data).hexdigest()}"
+    text = base64.b64encode(data).decode()
+    return "\n".join([header, *(text[at : at + 8192] for at in range(0, len(text), 8192)), "END"])
+
+
+def receive(log_of_piece: Callable[[int], str], folder: Path) -> None:
+    """On the submitter: ask for pieces until the last, and unpack the four tables."""
+    archive = folder / "tables.zip"
+    number, is_last = 0, False
+    with archive.open("wb") as file:
+        while not is_last:
+            found = re.search(
+                r"BEGIN (last|more) (\w{64})\n([\w+/=\n]*)\nEND", log_of_piece(number)
+            )
+            data = base64.b64decode(found[3] + "==") if found else b""
+            if not found or hashlib.sha256(data).hexdigest() != found[2]:
+                raise ClusterError(
+                    "the tables arrived damaged, and nothing was changed; fetch again"
+                )
+            file.write(data)
+            number, is_last = number + 1, found[1] == "last"
+    with zipfile.ZipFile(archive) as bundle:
+        bundle.extractall(folder, _FILES)

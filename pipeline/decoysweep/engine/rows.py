@@ -1,0 +1,82 @@
+"""One point's results as plain values, which are cheap to send and to store."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from decoysdp.certificate import certificate_of
+from decoysdp.chain import Rate
+from decoysdp.protocols import BUILT_IN
+from decoysweep.engine import search
+from decoysweep.inputs.parameters import Point
+from decoysweep.inputs.plugins import build_protocol
+from decoysweep.storage.seal import seal
+
+
+@dataclass(frozen=True)
+class PointRows:
+    """`key_rate` is the whole row of `key_rates`. The other rows take the columns they lack from it."""
+
+    key_rate: dict[str, Any]
+    evaluations: list[dict[str, Any]]
+    yields: list[dict[str, Any]]
+    certificates: list[dict[str, Any]]
+
+
+def solved(point: Point, rate: Rate, tried: list[tuple[Rate, float]], seconds: float) -> PointRows:
+    row = _identity(point) | _outcome(rate, seconds)
+    if point.signal_intensity is None and rate.balance > 0 and search.at_limit(rate.intensities[0]):
+        row["message"] = f"the best intensity lies on the search limit, {rate.intensities[0]:.3g}"
+    elif not rate.blocks:
+        row["message"] = "no block has weight, an isolated eigenvalue and light enough to analyse"
+
+    protocol = build_protocol(point.protocol, point.device)
+    cells = list(product(protocol.state_names, protocol.outcome_names))
+    yields = [
+        {"block": block.tag.block, "state": state, "outcome": outcome, "lower": low, "upper": high}
+        for block in rate.blocks
+        for (state, outcome), low, high in zip(
+            cells,
+            block.yields.lower.ravel().tolist(),
+            block.yields.upper.ravel().tolist(),
+            strict=True,
+        )
+    ]
+    # An intensity that was tried again, more tightly, keeps its last result.
+    latest = {(each.tagging, each.intensities[0]): _outcome(each, took) for each, took in tried}
+    certificates = []
+    if is_provable(row) and (dual := certificate_of(rate)) is not None:
+        certificates.append({"dual": dual, "seal": seal(row, dual)})
+    return PointRows(row, list(latest.values()), yields, certificates)
+
+
+def unsolved(point: Point, status: str, message: str, seconds: float) -> PointRows:
+    row = _identity(point) | {"status": status, "message": message[:2000], "seconds": seconds}
+    return PointRows(row, [], [], [])
+
+
+def is_provable(row: dict[str, Any]) -> bool:
+    return row["protocol"] in BUILT_IN and row["decoy_method"] in ("povm", "lp")
+
+
+def _identity(point: Point) -> dict[str, Any]:
+    return point.parameters() | {
+        "point_id": point.point_id,
+        "method_version": point.method_version,
+        "optimised": point.signal_intensity is None,
+    }
+
+
+def _outcome(rate: Rate, seconds: float) -> dict[str, Any]:
+    return {
+        "signal_intensity": rate.intensities[0],
+        "key_rate": max(rate.balance, 0.0),
+        "entropy": rate.entropy,
+        "leak": rate.leak,
+        "gap": rate.gap,
+        "status": "ok" if rate.balance > 0 else "no_key",
+        "message": "",
+        "tagging_used": rate.tagging,
+        "alice_cutoff_used": rate.alice_cutoff,
+        "seconds": seconds,
+    }

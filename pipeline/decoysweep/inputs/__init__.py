@@ -1,0 +1,1 @@
+"""What users hand in: parameters, specs and counts."""

@@ -1,0 +1,113 @@
+"""Read a spec's YAML into lists, dicts and strings. Each key's own rule makes the numbers.
+
+So `1e-8` is a number, `010` is ten, and no tag can construct an object.
+"""
+
+import difflib
+import re
+from typing import Any
+
+import yaml
+
+from decoysdp.errors import InputError
+from decoysweep.inputs.parameters import NAMES
+from decoysweep.inputs.text import folded, shorten
+
+MAX_DEPTH = 8
+MAX_NODES = 200_000
+
+
+def parse(text: str) -> dict[str, Any]:
+    lines = _tidied(text)
+    source = "\n".join(lines)
+    try:
+        _check_depth(source)
+        root = yaml.compose(source, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.context_mark or error.problem_mark
+        line = min(mark.line, len(lines) - 1) if mark else 0
+        raise InputError(
+            f"line {line + 1} ({shorten(lines[line])}) is not valid YAML: {error.problem}"
+        ) from None
+    except yaml.YAMLError as error:
+        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError("a spec is lines of `key: value`, with at least distance_km")
+    return _Reader(source).read(root, 0)
+
+
+def _tidied(text: str) -> list[str]:
+    """Mend what cannot mean anything else in a flat spec: stray indents, and a title on top."""
+    lines, in_title = [], True
+    for line in text.replace("\t", "  ").split("\n"):
+        entry = re.fullmatch(r" *([\w -]{1,60}):(.*)", line)
+        if entry and folded(entry[1]) in NAMES:
+            line = f"{entry[1].strip()}: {entry[2].strip()}"
+        elif in_title and _is_title(line):
+            line = ""
+        in_title = in_title and line.strip()[:1] in ("", "#")
+        lines.append(line)
+    return lines
+
+
+def _is_title(line: str) -> bool:
+    """Never a mistyped setting: dropping `q = 0.9` would report the rate at q = 1."""
+    words = line.lower().split()
+    if not words or not words[0][0].isalnum() or re.search(r"[:=\[{]", line):
+        return False
+    return not (re.search(r"\d", line) and difflib.get_close_matches(words[0][:100], NAMES, 1, 0.5))
+
+
+def _check_depth(source: str) -> None:
+    depth = 0
+    for event in yaml.parse(source, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH:
+            raise InputError(f"nested deeper than the limit of {MAX_DEPTH}")
+
+
+class _Reader:
+    def __init__(self, source: str) -> None:
+        self.source, self.nodes = source, 0
+
+    def read(self, node: yaml.Node, depth: int) -> Any:
+        self.nodes += 1
+        if self.nodes > MAX_NODES:
+            raise InputError(f"its aliases expand past the limit of {MAX_NODES:,} values")
+        if depth > MAX_DEPTH:
+            raise InputError(f"its aliases nest deeper than the limit of {MAX_DEPTH}")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, depth)
+        if isinstance(node, yaml.SequenceNode):
+            items = [self.read(item, depth + 1) for item in node.value]
+            is_flat = node.flow_style and all(isinstance(item, str) for item in items)
+            return self._with_decimal_commas(node, items) if is_flat else items
+        return node.value
+
+    def _mapping(self, node: yaml.Node, depth: int) -> dict[str, Any]:
+        result: dict[str, Any] = {}
+        for key, value in node.value:
+            where = f"line {key.start_mark.line + 1}"
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"{where}: a key must be a plain name")
+            name = folded(key.value)
+            if name in result:
+                raise InputError(f"{where}: the key {shorten(key.value)} is repeated")
+            result[name] = self.read(value, depth + 1)
+        return result
+
+    def _with_decimal_commas(self, node: yaml.Node, items: list[str]) -> list[str]:
+        """YAML reads `[0; 0,25]` as two odd items, and `[0, 0,1]` as three."""
+        if len(items) < 2 and ";" not in "".join(items):
+            return items
+        written = self.source[node.value[0].start_mark.index : node.value[-1].end_mark.index]
+        written = re.sub(r"#.*", "", written)
+        if ";" in written:
+            return [item.strip() for item in written.split(";")]
+        if re.search(r"\d,\d", written) and re.search(r", +\S", written) and "." not in written:
+            raise InputError(
+                f"line {node.start_mark.line + 1}: the commas in {shorten(written)} are ambiguous; "
+                "write decimals with a point, and put a space after each comma"
+            )
+        return items

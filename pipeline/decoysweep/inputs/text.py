@@ -1,0 +1,76 @@
+"""Text and numbers as people's editors and spreadsheets save them."""
+
+import codecs
+import difflib
+import re
+from collections.abc import Iterable
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+
+from decoysdp.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009−–“”‘’", "   --\"\"''", "\ufeff\u200b\x1a")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,4})?", re.ASCII)
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The file's text, with plain spaces, quotes and line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path}: larger than the limit of {most_bytes // 1024} KiB")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data.count(0) > len(data) // 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    # Every key and value is ASCII, so a legacy code page can only show in titles and comments.
+    text = data.decode(encoding, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file; save it as plain text")
+    return re.sub("\r+\n?", "\n", text).translate(_TYPOGRAPHY)
+
+
+def to_decimal(text: str) -> Decimal:
+    """A number with a decimal point or a decimal comma.
+
+    >>> to_decimal(" 0,25 "), to_decimal("1E-8")
+    (Decimal('0.25'), Decimal('1E-8'))
+    """
+    text = text.strip()
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError(f"{text} is ambiguous: write {text.replace(',', '')} or use a point")
+    try:
+        if _NUMBER.fullmatch(text):
+            return Decimal(text.replace(",", "."))
+    except InvalidOperation:
+        pass
+    raise ValueError(f"{shorten(text)} is not a number")
+
+
+def folded(name: str) -> str:
+    """A name without regard to case, or to spaces, hyphens and underscores between its words."""
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "_", name.strip().lower())
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    known = list(known)
+    nearest = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
+
+
+def shorten(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def printable(text: object) -> str:
+    """Text that cannot steer a terminal or break a line."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))

@@ -1,0 +1,134 @@
+"""The four tables' Arrow schemas, and how rows become tables."""
+
+import json
+from collections.abc import Sequence
+from functools import cache
+from importlib import metadata
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from decoysdp.errors import InputError
+
+if TYPE_CHECKING:
+    from decoysweep.engine.rows import PointRows
+
+FORMAT_VERSION = 1
+
+_REAL, _WHOLE, _TEXT = pa.float64(), pa.int64(), pa.string()
+_REALS = pa.list_(_REAL)
+
+_POINT = {
+    "point_id": _TEXT,
+    "protocol": _TEXT,
+    "q": _REAL,
+    "visibility": _REAL,
+    "phase_model": _TEXT,
+    "tagging": _TEXT,
+    "signal_intensity": _REAL,
+    "optimised": pa.bool_(),
+    "decoy_intensities": _REALS,
+    "attenuation_db_per_km": _REAL,
+    "detector_efficiency": _REAL,
+    "dark_count": _REAL,
+    "misalignment": _REAL,
+    "f_ec": _REAL,
+    "x_fraction": _REAL,
+    "z_probability": _REAL,
+    "blocks": pa.list_(_WHOLE),
+    "decoy_method": _TEXT,
+    "bob_cutoff": _WHOLE,
+    "alice_cutoff": _WHOLE,
+    "solver": _TEXT,
+    "method_version": _TEXT,
+    "distance_km": _REAL,
+}
+_RATE = {
+    "key_rate": _REAL,
+    "entropy": _REAL,
+    "leak": _REAL,
+    "gap": _REAL,
+    "status": _TEXT,
+    "message": _TEXT,
+    "tagging_used": _TEXT,
+    "alice_cutoff_used": _WHOLE,
+    "seconds": _REAL,
+}
+_YIELD = {"block": _WHOLE, "state": _TEXT, "outcome": _TEXT, "lower": _REAL, "upper": _REAL}
+_TERM = {
+    "announcement": _WHOLE,
+    "bob_block": _WHOLE,
+    "bob_factor": _REALS,
+    "log_state": _REALS,
+    "log_pinched": _REALS,
+}
+_DUAL = {
+    "block": _WHOLE,
+    "cutoff": _WHOLE,
+    "photons": _WHOLE,
+    "vector": _REALS,
+    "eigenvalue": _REAL,
+    "separation": _REAL,
+    "source": _REALS,
+    "decoy_multipliers": _REALS,
+    "yield_multipliers": _REALS,
+    "trace_multiplier": _REALS,
+    "terms": pa.list_(pa.struct(_TERM)),
+}
+_OWN_COLUMNS = {
+    "evaluations": {"signal_intensity": _REAL} | _RATE,
+    "yields": _YIELD,
+    "certificates": {"dual": pa.list_(pa.struct(_DUAL)), "seal": _TEXT},
+}
+
+POINT_COLUMNS = tuple(name for name in _POINT if name != "point_id")
+# key_rates is last, because writing it is what commits a point.
+SCHEMAS = {name: pa.schema(_POINT | own) for name, own in _OWN_COLUMNS.items()}
+SCHEMAS["key_rates"] = pa.schema(_POINT | _RATE)
+
+
+def to_tables(points: Sequence["PointRows"]) -> dict[str, pa.Table]:
+    key_rates = pa.Table.from_pylist([each.key_rate for each in points], SCHEMAS["key_rates"])
+    tables = {}
+    for name, own in _OWN_COLUMNS.items():
+        rows = [getattr(each, name) for each in points]
+        fresh = pa.array([row for group in rows for row in group], pa.struct(own))
+        parents = np.repeat(np.arange(len(points)), [len(group) for group in rows])
+        columns = [
+            fresh.field(column) if column in own else key_rates[column].take(parents)
+            for column in SCHEMAS[name].names
+        ]
+        tables[name] = pa.table(columns, schema=SCHEMAS[name])
+    return tables | {"key_rates": key_rates}
+
+
+def make_metadata(specs: list[str]) -> dict[str, str]:
+    """`specs` are all that wrote to the folder, the latest last."""
+    return {
+        "decoysweep.format_version": str(FORMAT_VERSION),
+        "decoysweep.spec": specs[-1] if specs else "",
+        "decoysweep.earlier_specs": json.dumps(specs[:-1]),
+        "decoysweep.package_versions": _package_versions(),
+    }
+
+
+def specs_in(schema: pa.Schema, where: str) -> list[str]:
+    """The specs in a stored table's metadata, once its format is seen to be one we read."""
+    found = {key.decode(): value.decode() for key, value in (schema.metadata or {}).items()}
+    version = found.get("decoysweep.format_version")
+    if version is None:
+        raise InputError(f"{where}: was not written by decoysweep, or has lost its metadata")
+    if version != str(FORMAT_VERSION):
+        raise InputError(f"{where}: has format version {version}; upgrade decoysweep to open it")
+    return [*json.loads(found["decoysweep.earlier_specs"]), found["decoysweep.spec"]]
+
+
+@cache
+def _package_versions() -> str:
+    from decoysweep import __version__
+
+    versions = {"decoysweep": __version__}
+    for name in ("numpy", "scipy", "cvxpy", "clarabel", "mosek", "ray", "pyarrow"):
+        versions |= {name: found.version for found in metadata.distributions(name=name)}
+    return json.dumps(versions)

@@ -1,0 +1,118 @@
+"""One key rate at one intensity: tags, then yields, then entropies, less the leak."""
+
+from dataclasses import dataclass
+
+from decoysdp import key_problem
+from decoysdp.backends import backend_for
+from decoysdp.entropy_sdp import EntropyBound, KeyTerm
+from decoysdp.laser import cutoff_for, poisson
+from decoysdp.linalg import Array
+from decoysdp.observations import Observations, error_correction_leak
+from decoysdp.protocols.base import Protocol
+from decoysdp.steps import Job, Steps, together
+from decoysdp.tags import Tag, make_tags
+from decoysdp.yields import Yields, effect_yields
+
+TIGHT = 1e-7
+# Below this click probability the scaled problems would overflow, so no entropy is claimed.
+_FAINTEST = 1e-60
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """How to get from observations to a rate. `alice_cutoff` None picks one."""
+
+    q: float
+    tagging: str
+    blocks: tuple[int, ...] = (1,)
+    decoy_method: str = "povm"
+    solver: str = "native"
+    alice_cutoff: int | None = None
+    f_ec: float = 1.0
+    tolerance: float = TIGHT
+
+
+@dataclass(frozen=True)
+class BlockResult:
+    tag: Tag
+    yields: Yields
+    source: Array
+    terms: tuple[KeyTerm, ...]
+    entropy: EntropyBound
+
+
+@dataclass(frozen=True)
+class Rate:
+    """Bits per signal pulse. `entropy` is a proved lower bound, and `leak` an upper bound."""
+
+    intensities: tuple[float, ...]
+    tagging: str
+    alice_cutoff: int
+    blocks: tuple[BlockResult, ...]
+    leak: float
+    gain: float  # the signal's click probability, which sets the size of the solvers' errors
+
+    @property
+    def entropy(self) -> float:
+        return (1 - 1e-12) * sum(each.tag.weight * each.entropy.bound for each in self.blocks)
+
+    @property
+    def gap(self) -> float:
+        return float(sum(each.tag.weight * each.entropy.gap for each in self.blocks))
+
+    @property
+    def balance(self) -> float:
+        return self.entropy - self.leak
+
+
+def rate_steps(protocol: Protocol, observations: Observations, analysis: Analysis) -> Steps[Rate]:
+    cutoff = analysis.alice_cutoff or _automatic_cutoff(observations, analysis)
+    signal = observations.intensities[0]
+    tags = make_tags(analysis.tagging, analysis.blocks, signal, analysis.q, cutoff)
+    if observations.gain < _FAINTEST:
+        tags = []
+    blocks = yield from together([_block(protocol, observations, analysis, tag) for tag in tags])
+    leak = error_correction_leak(protocol, observations, analysis.f_ec)
+    return Rate(
+        observations.intensities, analysis.tagging, cutoff, tuple(blocks), leak, observations.gain
+    )
+
+
+def _block(
+    protocol: Protocol, observations: Observations, analysis: Analysis, tag: Tag
+) -> Steps[BlockResult]:
+    backend = backend_for(analysis.solver, analysis.decoy_method)
+    if analysis.decoy_method.startswith("choi"):
+        from decoysdp.choi import choi_yields
+
+        joint = analysis.decoy_method == "choi-joint"
+        steps = choi_yields(protocol, observations, tag, analysis.q, analysis.solver, joint)
+        build = key_problem.projected_problem
+    else:
+        steps = effect_yields(observations, tag, analysis.q, backend, analysis.tolerance)
+        build = key_problem.flagged_problem
+    yields = yield from steps
+    source = key_problem.source_factor(protocol, tag)
+    problem = build(protocol, source, yields, analysis.tolerance)
+    [entropy] = yield [Job(backend.solve_entropy, (problem,))]
+    return BlockResult(tag, yields, source, problem.terms, entropy)
+
+
+def _automatic_cutoff(observations: Observations, analysis: Analysis) -> int:
+    """Enough photons that the cut is lost in the solvers' tolerance."""
+    signal, q = observations.intensities[0], analysis.q
+    gain = max(observations.gain, _FAINTEST)
+    brightest = max(observations.intensities)
+    if analysis.decoy_method.startswith("choi"):
+        # These SDPs grow costly, so their ε = (1 − q)√w is only kept to 1e-6 of the gain.
+        allowed = 1e-6 * gain
+        cutoff = cutoff_for(brightest, min(allowed, (allowed / max(1 - q, 1e-9)) ** 2))
+    else:
+        allowed = analysis.tolerance * gain
+        cutoff = cutoff_for(brightest, analysis.tolerance * allowed)
+    if analysis.tagging == "eigen" and q < 1:
+        # ε_vec is about 4(1 − q)√w over the block's weight. It widens the yields that are zero,
+        # and the rate feels its root, so it is kept smaller still.
+        weight = poisson(signal, max(analysis.blocks))[-1]
+        cutoff = max(cutoff, cutoff_for(signal, (1e-2 * allowed * weight / (4 * (1 - q))) ** 2))
+    return max(cutoff, max(analysis.blocks) + 1)

@@ -1,0 +1,61 @@
+"""Small matrix helpers. Each takes one matrix or a stack of them, real or complex."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+ROUNDOFF = float(np.finfo(float).eps)
+# Above this size NumPy's eigh divides and conquers, which blurs the small eigenvalues.
+_LARGEST_QR_SIZE = 25
+
+
+def dagger(matrix: Array) -> Array:
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def hermitian_part(matrix: Array) -> Array:
+    return (matrix + dagger(matrix)) / 2
+
+
+def diagonal(matrix: Array) -> Array:
+    return matrix.diagonal(axis1=-2, axis2=-1).real
+
+
+def from_spectrum(values: Array, vectors: Array) -> Array:
+    return hermitian_part((vectors * values[..., None, :]) @ dagger(vectors))
+
+
+def kron(left: Array, right: Array) -> Array:
+    """Kronecker product over the last two axes; leading axes broadcast."""
+    product = left[..., :, None, :, None] * right[..., None, :, None, :]
+    *stack, left_rows, right_rows, left_columns, right_columns = product.shape
+    return product.reshape(*stack, left_rows * right_rows, left_columns * right_columns)
+
+
+def graded_eigh(matrices: Array) -> tuple[Array, Array]:
+    """`eigh` for a real stack whose entries shrink down the diagonal by many orders."""
+    if matrices.shape[-1] <= _LARGEST_QR_SIZE:
+        values, vectors = np.linalg.eigh(matrices)
+        return values, vectors
+    from scipy.linalg.lapack import dsyev
+
+    spectra = [dsyev(matrix, lower=1) for matrix in matrices]
+    return np.array([each[0] for each in spectra]), np.array([each[1] for each in spectra])
+
+
+@cache
+def hermitian_basis(size: int, is_complex: bool) -> Array:
+    """An orthonormal basis of the real symmetric, or the Hermitian, matrices of this size."""
+    phases = (1, 1j) if is_complex else (1,)
+    basis = []
+    for row, column in zip(*np.triu_indices(size), strict=True):
+        for phase in phases if row < column else (1,):
+            element = np.zeros((size, size), complex if is_complex else float)
+            element[row, column] = phase
+            element += dagger(element).copy()
+            basis.append(element / np.linalg.norm(element))
+    return np.array(basis)

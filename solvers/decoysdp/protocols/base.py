@@ -1,0 +1,115 @@
+"""What a protocol must say about itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from decoysdp import checks
+from decoysdp.errors import InputError, ShapeError
+from decoysdp.linalg import Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device:
+    """The settings handed to a protocol's function. `z_probability` is None unless given."""
+
+    dark_count: float = 0.0
+    misalignment: float = 0.0
+    x_fraction: float = 0.1
+    z_probability: float | None = None
+    bob_cutoff: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Announcement:
+    """One public kind of kept round. Key value z is Alice's `states[z]` and Bob's `outcomes[z]`."""
+
+    states: tuple[int, ...]
+    outcomes: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrossClicks:
+    """An outcome that any light beyond Bob's listed blocks gives with at least this chance."""
+
+    outcome: int
+    probability: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    """A prepare-and-measure protocol that sends one laser pulse in one of several modes.
+
+    state_names, outcome_names
+        Labels for the tables. The first outcome is no click.
+    modes
+        One unit vector per state: the mode that Alice puts the pulse in.
+    probabilities
+        How often she sends each state.
+    povm
+        For each of Bob's blocks, an array (outcomes, size, size) that sums to the identity.
+    cross_clicks
+        Bounds what lies beyond those blocks. None claims that nothing does, as after squashing.
+    announcements
+        The key map.
+    statistics
+        Takes the mean photon number that reaches Bob, and gives the honest chances as an array
+        (states, outcomes).
+    """
+
+    state_names: tuple[str, ...]
+    outcome_names: tuple[str, ...]
+    modes: Array
+    probabilities: Array
+    povm: tuple[Array, ...]
+    cross_clicks: CrossClicks | None
+    announcements: tuple[Announcement, ...]
+    statistics: Callable[[float], Array]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "modes", checks.numbers(self.modes, "modes"))
+        chances = checks.real_numbers(self.probabilities, "probabilities")
+        object.__setattr__(self, "probabilities", chances)
+        object.__setattr__(self, "povm", tuple(checks.numbers(b, "povm") for b in self.povm))
+        self._check_source()
+        self._check_povm()
+        self._check_key_map()
+
+    def _check_source(self) -> None:
+        count = len(self.state_names)
+        if self.modes.ndim != 2 or len(self.modes) != count or self.probabilities.shape != (count,):
+            raise ShapeError(f"modes and probabilities need one entry for each of {count} states")
+        if abs(np.linalg.norm(self.modes, axis=1) - 1).max() > checks.INPUT_TOLERANCE:
+            raise InputError("each row of modes must be a unit vector")
+        total = self.probabilities.sum()
+        if self.probabilities.min() <= 0 or abs(total - 1) > checks.INPUT_TOLERANCE:
+            raise InputError("probabilities must be positive and sum to 1")
+
+    def _check_povm(self) -> None:
+        count = len(self.outcome_names)
+        if not self.povm:
+            raise ShapeError("povm needs at least one block")
+        for index, block in enumerate(self.povm):
+            if block.ndim != 3 or len(block) != count:
+                raise ShapeError(f"povm[{index}] needs one matrix for each of {count} outcomes")
+            for name, element in zip(self.outcome_names, block, strict=True):
+                checks.positive_matrix(element, f"povm[{index}] of outcome {name!r}")
+            if abs(block.sum(axis=0) - np.eye(block.shape[1])).max() > checks.INPUT_TOLERANCE:
+                raise InputError(f"povm[{index}] does not sum to the identity")
+        cross = self.cross_clicks
+        if cross and not (0 < cross.outcome < count and 0 < cross.probability <= 1):
+            raise InputError("cross_clicks needs a click outcome and a probability in (0, 1]")
+
+    def _check_key_map(self) -> None:
+        kept: list[tuple[int, int]] = []
+        for each in self.announcements:
+            if not 2 <= len(each.states) == len(each.outcomes):
+                raise ShapeError("an announcement pairs two or more states with as many outcomes")
+            kept += [(state, outcome) for state in each.states for outcome in each.outcomes]
+        # A round counted twice would give its key twice.
+        if not kept or len(set(kept)) < len(kept):
+            raise InputError("announcements must exist, and must not share a state and an outcome")
+        states, outcomes = len(self.state_names), len(self.outcome_names)
+        if not all(0 <= state < states and 0 < outcome < outcomes for state, outcome in kept):
+            raise InputError("an announcement names a state or a click outcome that does not exist")

@@ -1,0 +1,65 @@
+"""The time-bin three-state protocol, with a passive receiver that watches five windows."""
+
+import numpy as np
+
+from decoysdp import optics
+from decoysdp.linalg import Array
+from decoysdp.protocols.base import Announcement, CrossClicks, Device, Protocol
+
+_WINDOWS = ("z-early", "z-late", "x-early", "x-middle", "x-late")
+_OUTCOMES = ("no-click", *_WINDOWS, "cross-click", "multi-click")
+# Unnormalised amplitudes on the modes (early, late).
+_STATES = np.array([[0, 1], [1, 0], [1, 1]])
+_WATCHED = np.array([[1, 0], [0, 1], [1, 0], [1, -1], [0, 1]])
+_UNWATCHED = np.array([[1, 0], [1, 1], [0, 1]])
+
+
+def three_state(device: Device) -> Protocol:
+    t = device.x_fraction
+    z = 2 / 3 if device.z_probability is None else device.z_probability
+    shares = np.array([1 - t, 1 - t, t / 4, t / 4, t / 4])
+    norms = (_STATES**2).sum(axis=1, keepdims=True)
+    outcome_of = np.eye(len(_OUTCOMES))[[_outcome(p) for p in optics.click_patterns(len(_WINDOWS))]]
+    arriving = optics.misaligned_overlaps(_STATES, _WATCHED, device.misalignment) * shares / norms
+
+    def statistics(received: float) -> Array:
+        patterns = optics.pattern_chances(received * arriving, device.dark_count)
+        return patterns.mean(axis=0) @ outcome_of
+
+    def block(photons: int) -> Array:
+        watched, unwatched = np.sqrt(shares)[:, None] * _WATCHED, np.sqrt(t / 4) * _UNWATCHED
+        patterns = optics.pattern_operators(watched, unwatched, photons, device.dark_count)
+        return np.einsum("pj,pab->jab", outcome_of, patterns)
+
+    return Protocol(
+        state_names=("0", "1", "+"),
+        outcome_names=_OUTCOMES,
+        modes=_STATES / np.sqrt(norms),
+        probabilities=np.array([z / 2, z / 2, 1 - z]),
+        povm=tuple(block(photons) for photons in range(device.bob_cutoff + 1)),
+        cross_clicks=CrossClicks(
+            outcome=_OUTCOMES.index("cross-click"),
+            probability=cross_click_chance(device.bob_cutoff + 1, t),
+        ),
+        announcements=(
+            Announcement(
+                states=(0, 1), outcomes=(_OUTCOMES.index("z-late"), _OUTCOMES.index("z-early"))
+            ),
+        ),
+        statistics=statistics,
+    )
+
+
+def cross_click_chance(photons: int, x_fraction: float) -> float:
+    """c(n) = 1 − tⁿ − (1 − t/4)ⁿ + (3t/4)ⁿ, rounded down. It grows with n."""
+    t, n = x_fraction, photons
+    outer_window_lit = -np.expm1(n * np.log1p(-t / 4))
+    return float(outer_window_lit * (1 - 1e-13) - t**n * (1 - 0.75**n))
+
+
+def _outcome(clicks: Array) -> int:
+    z_early, z_late, x_early, _, x_late = clicks
+    if clicks.sum() <= 1:
+        return int(clicks.argmax()) + 1 if clicks.any() else 0
+    crossed = (z_early or z_late) and (x_early or x_late)
+    return _OUTCOMES.index("cross-click" if crossed else "multi-click")
