@@ -35,7 +35,8 @@ class SweepReport:
         where = f" on {self.nodes} nodes" if self.nodes > 1 else ""
         return (
             f"{self.points} points: {self.computed} computed{where}, "
-            f"{self.points - self.computed} stored before, {self.failed} failed, {self.seconds:.0f} s"
+            f"{self.points - self.computed} stored before, {self.failed} failed, "
+            f"{self.seconds:.0f} s"
         )
 
 
@@ -89,7 +90,7 @@ def run_sweep(
                         report(total - missing + computed, total)
                         interrupts.check()
                 except KeyboardInterrupt:
-                    # A stopped job is killed three seconds later, so this cannot wait for Ray to end.
+                    # A stopped job is killed three seconds later, so this comes before Ray ends.
                     writer.flush()
                     raise
                 nodes = len(getattr(pool, "nodes", [None]))

@@ -1,9 +1,11 @@
 """One key rate at one intensity: tags, then yields, then entropies, less the leak."""
 
+import math
 from dataclasses import dataclass
 
 from decoysdp import key_problem
 from decoysdp.backends import backend_for
+from decoysdp.effect_sdp import WarmStart
 from decoysdp.entropy_sdp import EntropyBound, KeyTerm
 from decoysdp.laser import cutoff_for, poisson
 from decoysdp.linalg import Array
@@ -16,6 +18,8 @@ from decoysdp.yields import Yields, effect_yields
 TIGHT = 1e-7
 # Below this click probability the scaled problems would overflow, so no entropy is claimed.
 _FAINTEST = 1e-60
+# Beyond this distance in log intensity, a warm start saves no iterations.
+_NEAR = 0.35
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,13 +69,24 @@ class Rate:
         return self.entropy - self.leak
 
 
-def rate_steps(protocol: Protocol, observations: Observations, analysis: Analysis) -> Steps[Rate]:
+def rate_steps(
+    protocol: Protocol,
+    observations: Observations,
+    analysis: Analysis,
+    neighbour: Rate | None = None,
+) -> Steps[Rate]:
+    """`neighbour` is the same analysis at a nearby intensity. It only speeds up the solver."""
     cutoff = analysis.alice_cutoff or _automatic_cutoff(observations, analysis)
     signal = observations.intensities[0]
     tags = make_tags(analysis.tagging, analysis.blocks, signal, analysis.q, cutoff)
     if observations.gain < _FAINTEST:
         tags = []
-    blocks = yield from together([_block(protocol, observations, analysis, tag) for tag in tags])
+    blocks = yield from together(
+        [
+            _block(protocol, observations, analysis, tag, _warm_start(observations, tag, neighbour))
+            for tag in tags
+        ]
+    )
     leak = error_correction_leak(protocol, observations, analysis.f_ec)
     return Rate(
         observations.intensities, analysis.tagging, cutoff, tuple(blocks), leak, observations.gain
@@ -79,7 +94,11 @@ def rate_steps(protocol: Protocol, observations: Observations, analysis: Analysi
 
 
 def _block(
-    protocol: Protocol, observations: Observations, analysis: Analysis, tag: Tag
+    protocol: Protocol,
+    observations: Observations,
+    analysis: Analysis,
+    tag: Tag,
+    start: WarmStart | None,
 ) -> Steps[BlockResult]:
     backend = backend_for(analysis.solver, analysis.decoy_method)
     if analysis.decoy_method.startswith("choi"):
@@ -89,7 +108,7 @@ def _block(
         steps = choi_yields(protocol, observations, tag, analysis.q, analysis.solver, joint)
         build = key_problem.projected_problem
     else:
-        steps = effect_yields(observations, tag, analysis.q, backend, analysis.tolerance)
+        steps = effect_yields(observations, tag, analysis.q, backend, analysis.tolerance, start)
         build = key_problem.flagged_problem
     yields = yield from steps
     source = key_problem.source_factor(protocol, tag)
@@ -98,8 +117,21 @@ def _block(
     return BlockResult(tag, yields, source, problem.terms, entropy)
 
 
+def _warm_start(observations: Observations, tag: Tag, neighbour: Rate | None) -> WarmStart | None:
+    if neighbour is None or neighbour.intensities[1:] != observations.intensities[1:]:
+        return None
+    distance = abs(math.log(observations.intensities[0] / neighbour.intensities[0]))
+    for block in neighbour.blocks if distance < _NEAR else ():
+        if block.tag.block == tag.block and block.yields.multipliers is not None:
+            return WarmStart(block.yields.multipliers, distance)
+    return None
+
+
 def _automatic_cutoff(observations: Observations, analysis: Analysis) -> int:
-    """Enough photons that the cut is lost in the solvers' tolerance."""
+    """Enough photons that the cut is lost in the solvers' tolerance.
+
+    A loose tolerance does not lower it: close intensities magnify the cut's error a hundredfold.
+    """
     signal, q = observations.intensities[0], analysis.q
     gain = max(observations.gain, _FAINTEST)
     brightest = max(observations.intensities)
@@ -108,8 +140,8 @@ def _automatic_cutoff(observations: Observations, analysis: Analysis) -> int:
         allowed = 1e-6 * gain
         cutoff = cutoff_for(brightest, min(allowed, (allowed / max(1 - q, 1e-9)) ** 2))
     else:
-        allowed = analysis.tolerance * gain
-        cutoff = cutoff_for(brightest, analysis.tolerance * allowed)
+        allowed = TIGHT * gain
+        cutoff = cutoff_for(brightest, TIGHT * allowed)
     if analysis.tagging == "eigen" and q < 1:
         # ε_vec is about 4(1 − q)√w over the block's weight. It widens the yields that are zero,
         # and the rate feels its root, so it is kept smaller still.

@@ -109,7 +109,7 @@ def _weight_beyond(protocol: Protocol, upper: Array) -> Array:
 def _encodings(protocol: Protocol, cutoff: int) -> list[Array]:
     """Each V_i, in a basis of the span of all the V_i|n⟩."""
     spans = [
-        np.linalg.qr(fock_amplitudes(protocol.modes, photons).T, mode="r")
+        np.asarray(np.linalg.qr(fock_amplitudes(protocol.modes, photons).T, mode="r"))
         for photons in range(cutoff + 1)
     ]
     return [block_diag(*(span[:, [i]] for span in spans)) for i in range(len(protocol.modes))]

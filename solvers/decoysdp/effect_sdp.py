@@ -14,6 +14,14 @@ from decoysdp.linalg import ROUNDOFF, Array, dagger, diagonal, graded_eigh
 
 
 @dataclass(frozen=True)
+class WarmStart:
+    """Multipliers from a signal whose intensity differs by the factor exp(±distance)."""
+
+    multipliers: Array
+    distance: float
+
+
+@dataclass(frozen=True)
 class EffectSdps:
     """A batch of problems that share the laser's states and the tag. The signal is state 0."""
 
@@ -24,6 +32,7 @@ class EffectSdps:
     upper: Array
     signs: Array  # +1 for a lower bound, −1 for an upper bound
     tolerances: Array  # the gap at which a solver may stop
+    start: WarmStart | None = None
 
     @property
     def ceilings(self) -> Array:
@@ -31,8 +40,10 @@ class EffectSdps:
         return np.minimum(self.upper[:, 0] / self.weight, 1)
 
     def select(self, rows: Array) -> "EffectSdps":
+        """Some of the problems, to be started cold."""
         return replace(
             self,
+            start=None,
             lower=self.lower[rows],
             upper=self.upper[rows],
             signs=self.signs[rows],

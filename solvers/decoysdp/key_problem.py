@@ -89,7 +89,7 @@ def projected_problem(
         scale=_scale(protocol, yields),
     )
     blocks = list(range(len(protocol.povm)))
-    labels = tuple(product(*map(range, lower.shape)))
+    labels = tuple(product(range(len(source)), range(lower.shape[1])))
     return EntropySdp(channels, _key_terms(protocol, source, blocks), tolerance, labels)
 
 

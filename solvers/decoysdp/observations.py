@@ -44,9 +44,15 @@ def simulate(
         raise InputError("each state's statistics must be non-negative and sum to 1")
     return Observations(
         intensities,
-        np.maximum(chances * (1 - _RELATIVE_ERROR) - _UNDERFLOW, 0),
-        np.minimum(chances * (1 + _RELATIVE_ERROR) + _UNDERFLOW, 1),
+        np.maximum(_coarsened(chances * (1 - _RELATIVE_ERROR), np.floor) - _UNDERFLOW, 0),
+        np.minimum(_coarsened(chances * (1 + _RELATIVE_ERROR), np.ceil) + _UNDERFLOW, 1),
     )
+
+
+def _coarsened(values: Array, rounding: np.ufunc) -> Array:
+    """Drop the last bits, so that chances equal by symmetry are equal, and are bounded once."""
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(rounding(np.ldexp(mantissas, 43)), exponents - 43)
 
 
 def error_correction_leak(protocol: Protocol, observations: Observations, f_ec: float) -> float:

@@ -1,11 +1,11 @@
 """Yield intervals for one tag from the `povm` and `lp` decoy problems."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from decoysdp.backends import Backend
-from decoysdp.effect_sdp import EffectSdps
+from decoysdp.effect_sdp import EffectSdps, WarmStart
 from decoysdp.errors import InfeasibleStatisticsError
 from decoysdp.laser import laser_state
 from decoysdp.linalg import Array
@@ -33,17 +33,28 @@ class Yields:
 
 
 def effect_yields(
-    observations: Observations, tag: Tag, q: float, backend: Backend, tolerance: float
+    observations: Observations,
+    tag: Tag,
+    q: float,
+    backend: Backend,
+    tolerance: float,
+    start: WarmStart | None = None,
 ) -> Steps[Yields]:
     """Bound each click outcome on its own. Equal problems, as symmetry gives, are solved once."""
     intensities, states, outcomes = observations.upper.shape
     observed = np.stack([observations.lower, observations.upper])[..., 1:]
     rows = observed.reshape(2 * intensities, -1).T
-    distinct, source = np.unique(rows, axis=0, return_inverse=True)
+    distinct, firsts, source = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     signs = np.repeat([1.0, -1.0], len(distinct))
     lower, upper = np.hsplit(np.tile(distinct, (2, 1)), 2)
 
     groups = _group_problems(observations, tag, q, lower, upper, signs, tolerance)
+    if start:
+        known = start.multipliers.reshape(2, -1, intensities)[:, firsts].reshape(upper.shape)
+        groups = [
+            (members, kept, replace(each, start=WarmStart(known[members][:, kept], start.distance)))
+            for members, kept, each in groups
+        ]
     if not backend.batches:
         groups = [
             (members[row], kept, problems.select(row))

@@ -11,7 +11,7 @@ from decoysweep.storage.location import Location
 
 
 def export_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write any of the tables but `certificates`. A list becomes its numbers, set apart by spaces."""
+    """Write any table but `certificates`. A list becomes its numbers, with spaces between."""
     if "dual" in table:
         raise InputError("table: certificates are nested, and do not fit a CSV file")
     cells = {

@@ -18,7 +18,7 @@ _SETTINGS = tuple(dict.fromkeys([*_LEADING, *(c for c in POINT_COLUMNS if c != "
 
 
 def read_table(*folders: FolderName, table: str = "key_rates") -> pd.DataFrame:
-    """One of key_rates, evaluations, yields and certificates, with all that a run has stored so far.
+    """One of key_rates, evaluations, yields and certificates, as stored so far.
 
     Several folders are stacked, with a column `folder`.
     """

@@ -50,8 +50,8 @@ def counts(
     say(f"status: {result.status} {result.message}".strip())
     say(f"key rate: {result.key_rate:.6g} bits per signal pulse")
     say(
-        f"entropy {result.entropy:.6g}, leak {result.leak:.6g}, signal {result.signal_intensity:g}, "
-        f"tagging {result.tagging_used}"
+        f"entropy {result.entropy:.6g}, leak {result.leak:.6g}, "
+        f"signal {result.signal_intensity:g}, tagging {result.tagging_used}"
     )
     say(f"The counts enter as Clopper-Pearson intervals, at overall confidence {confidence}.")
     say("This is an asymptotic rate. It is not a finite-size security proof.")

@@ -36,7 +36,8 @@ def show(
     table = select(table, where or [])
     summaries = decoysweep.summarise(table).itertuples()
     for (settings, curve), summary in zip(curves(table), summaries, strict=True):
-        reach = f"{'at least ' * summary.reach_is_open}{summary.reach_km:g} km ({summary.reach_db:.4g} dB)"
+        reach = "at least " * summary.reach_is_open
+        reach += f"{summary.reach_km:g} km ({summary.reach_db:.4g} dB)"
         say(
             f"{label_of(settings) or 'all points'}: "
             + (f"reach {reach}" if summary.best_rate > 0 else "no key")
@@ -134,9 +135,8 @@ def verify(folder: Folder) -> None:
         table = decoysweep.verify(folder, progress=progress)
     for settings, curve in curves(table):
         for row in curve[curve["verdict"] != "passed"].itertuples():
-            say(
-                f"{row.verdict}: {label_of(settings | {'distance_km': row.distance_km})}: {row.reason}"
-            )
+            point = label_of(settings | {"distance_km": row.distance_km})
+            say(f"{row.verdict}: {point}: {row.reason}")
     tally = table["verdict"].value_counts()
     say(
         ", ".join(

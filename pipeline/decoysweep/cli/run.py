@@ -31,9 +31,8 @@ def run(
         found = decoysweep.estimate_sweep(spec, out=out)
         cores = 1 if no_ray or address else workers or os.cpu_count() or 1
         say(f"{found.points:,} points, {found.to_compute:,} to compute, about {found.sdps:,} SDPs")
-        say(
-            f"about {found.core_seconds / cores:,.0f} s on {cores} core{'s' * (cores > 1)}, from a sample"
-        )
+        seconds = found.core_seconds / cores
+        say(f"about {seconds:,.0f} s on {cores} core{'s' * (cores > 1)}, from a sample")
         return
     try:
         with progress_bar("points") as progress:

@@ -33,7 +33,7 @@ _FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class JobStatus:
-    """`state` is pending, running, succeeded, failed or stopped. `detail` is the job's last word."""
+    """`state` is pending, running, succeeded, failed or stopped."""
 
     job_id: str
     state: str
@@ -51,7 +51,7 @@ def submit_sweep(spec: SpecSource, *, address: str, out: FolderName) -> str:
         running = {job.submission_id for job in client.list_jobs() if not job.status.is_terminal()}
         if earlier and earlier["job_id"] in running:
             raise FolderBusyError(f"{location.label}: its job {earlier['job_id']} is still running")
-        record = {
+        record: dict[str, Any] = {
             "format_version": _FORMAT_VERSION,
             "address": address,
             "job_id": f"decoysweep-{uuid.uuid4().hex[:12]}",
@@ -83,7 +83,7 @@ def stop_job(folder: FolderName, *, address: str | None = None) -> JobStatus:
 def fetch_results(
     folder: FolderName, *, address: str | None = None, to: FolderName | None = None
 ) -> int:
-    """Merge what the job has stored so far into `to`, or into the folder. Gives the points fetched."""
+    """Merge the job's points so far into `to`, or into the folder, and give their number."""
     location = Location(folder)
     if not location.is_local:
         return transfer.merge_folder(location, Location(to) if to else None)

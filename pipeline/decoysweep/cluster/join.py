@@ -44,7 +44,7 @@ def joined_ray(address: str, spec: Spec) -> Iterator[None]:
         host, _, port = address.rpartition(":")
         if "://" in address or not host or not port.isdecimal():
             raise ClusterError(
-                f"{address}: run takes the head's HOST:PORT or auto; a dashboard's URL goes with submit"
+                f"{address}: run takes the head's HOST:PORT or auto; a URL goes with submit"
             )
         require_listener(address, host.strip("[]"), int(port))
     import ray

@@ -22,7 +22,7 @@ def sampled_cost(points: Iterable[Point]) -> tuple[int, int, float]:
     samples: dict[tuple[str, str], list[Point]] = defaultdict(list)
     for point in points:
         # Methods differ a thousandfold in cost, so each gets a reservoir sample of its own.
-        kind = (point.decoy_method, point.solver)
+        kind: tuple[str, str] = (point.decoy_method, point.solver)
         counts[kind] += 1
         size = _SAMPLE if point.solver == "native" else 1
         if len(samples[kind]) < size:

@@ -44,6 +44,8 @@ def best_rate(
     protocol = build_protocol(point.protocol, point.device)
     is_native = point.solver == "native"
 
+    earlier: list[Rate] = []
+
     def evaluate(tagging: str, intensity: float, tolerance: float) -> Steps[Rate]:
         started = time.perf_counter()
         analysis = Analysis(
@@ -59,15 +61,24 @@ def best_rate(
         seen = measured or simulate(
             protocol, intensity, point.decoy_intensities, point.transmittance
         )
-        rate = yield from rate_steps(protocol, seen, analysis)
+        neighbour = min(
+            (rate for rate in earlier if rate.tagging == tagging),
+            key=lambda rate: abs(rate.intensities[0] - intensity),
+            default=None,
+        )
+        rate = yield from rate_steps(protocol, seen, analysis, neighbour)
+        earlier.append(rate)
         record((rate, time.perf_counter() - started))
         return rate
 
     def with_tagging(tagging: str) -> Steps[Rate]:
         intensity = point.signal_intensity
         if intensity is None:
+            guess = search.first_guess(tagging, point.q, point.transmittance)
             found = yield from search.best_intensity(
-                partial(evaluate, tagging), point.decoy_intensities, scan=point.blocks != (1,)
+                partial(evaluate, tagging),
+                point.decoy_intensities,
+                guess if point.blocks == (1,) else None,
             )
             if not is_native:
                 return found

@@ -15,7 +15,7 @@ from decoysweep.storage.seal import seal
 
 @dataclass(frozen=True)
 class PointRows:
-    """`key_rate` is the whole row of `key_rates`. The other rows take the columns they lack from it."""
+    """`key_rate` is a whole row. The other tables' rows take the columns they lack from it."""
 
     key_rate: dict[str, Any]
     evaluations: list[dict[str, Any]]

@@ -12,7 +12,6 @@ from decoysdp.steps import Steps, together
 
 LIMITS = (1e-6, 3.0)
 _LOW, _HIGH = (math.log(limit) for limit in LIMITS)
-_START = math.log(0.65)
 _COARSE_STEP = 1.5
 _ACCURACY = 1e-3
 _LOOSE = 1e-4
@@ -23,9 +22,21 @@ _CLEARANCE = 1e-3
 Evaluate = Callable[[float, float], Steps[Rate]]
 
 
-def best_intensity(evaluate: Evaluate, decoys: tuple[float, ...], scan: bool) -> Steps[Rate]:
-    """The best rate found, at a loose tolerance. `scan` looks for several peaks first."""
-    return _Search(evaluate, decoys).run(scan)
+def best_intensity(
+    evaluate: Evaluate, decoys: tuple[float, ...], guess: float | None
+) -> Steps[Rate]:
+    """The best rate found, at a loose tolerance. With no guess, it scans for several peaks."""
+    return _Search(evaluate, decoys).run(guess)
+
+
+def first_guess(tagging: str, q: float, transmittance: float) -> float:
+    """Roughly the best intensity for block 1. It only saves time; the search goes where it must.
+
+    An eigenvector's multi-photon share grows as (1 − q)²μ, and must stay under the transmittance.
+    """
+    if tagging == "fock":
+        return 0.65
+    return max(1 / (1.8 + 3 * (1 - q) ** 2 / max(transmittance, 1e-100)), LIMITS[0])
 
 
 def at_limit(intensity: float) -> bool:
@@ -38,13 +49,15 @@ class _Search:
         self.holes = [math.log(decoy) for decoy in decoys if decoy > 0]
         self.rates: dict[float, Rate] = {}
 
-    def run(self, scan: bool) -> Steps[Rate]:
-        if scan:
+    def run(self, guess: float | None) -> Steps[Rate]:
+        if guess is None:
             grid = [_HIGH - k * (_HIGH - _LOW) / 30 for k in range(31)]
             yield from together([self._visit(x) for x in grid])
         else:
-            steps = math.ceil((_START - _LOW) / _COARSE_STEP)
-            for x in [*(_START - k * _COARSE_STEP for k in range(steps + 1)), _START + 0.8, _HIGH]:
+            start, reach = math.log(guess), math.ceil((_HIGH - _LOW) / _COARSE_STEP)
+            # Weaker pulses are the likelier to give entropy, so they come first.
+            for k in (*range(0, -reach - 1, -1), *range(1, reach + 1)):
+                x = start + k * _COARSE_STEP
                 yield from self._visit(x)
                 if any(_ratio(rate) > 0 for rate in self.rates.values()):
                     break
@@ -122,7 +135,7 @@ def _ratio(rate: Rate) -> float:
 def _next_point(
     xs: list[float], ys: list[float], k: int, enough: float, bisect: bool
 ) -> float | None:
-    """Where to look next around the best point k, or None if no more than `enough` can be gained."""
+    """Where to look next around the best point k. None if at most `enough` can be gained."""
     if len(xs) == 1:
         return xs[0] + 0.3
     if k in (0, len(xs) - 1):
@@ -136,7 +149,7 @@ def _next_point(
     rise, fall = (ys[k] - ys[k - 1]) / left, (ys[k] - ys[k + 1]) / right
     # A concave function stays under each secant's continuation.
     room_left, room_right = fall * left, rise * right
-    if max(room_left, room_right) <= enough:
+    if max(room_left, room_right) <= enough or left + right < _CLEARANCE:
         return None
     side = right if room_right > room_left else -left
     if bisect:

@@ -84,7 +84,7 @@ class Location:
             self._sync(posixpath.dirname(self.path(name)))
         except OSError as error:
             raise StorageError(
-                f"{self.label}: cannot write {name}: {_cause(error)}; what was stored before is whole"
+                f"{self.label}: cannot write {name}: {_cause(error)}; earlier results are whole"
             ) from None
         finally:
             self.delete(temporary)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from typing import TYPE_CHECKING
@@ -130,5 +131,6 @@ def _package_versions() -> str:
 
     versions = {"decoysweep": __version__}
     for name in ("numpy", "scipy", "cvxpy", "clarabel", "mosek", "ray", "pyarrow"):
-        versions |= {name: found.version for found in metadata.distributions(name=name)}
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
     return json.dumps(versions)

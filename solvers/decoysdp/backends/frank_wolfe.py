@@ -60,7 +60,7 @@ def _best_mixture(problem: EntropySdp, corners: list[Array], start: Array) -> Ar
             np.tensordot(stack, cost.conj(), 2).real
             for stack, cost in zip(corners, touching.costs, strict=True)
         )
-        return touching.value / problem.channels.scale, slopes / problem.channels.scale
+        return touching.value / problem.channels.scale, np.asarray(slopes) / problem.channels.scale
 
     # The first, interior channel keeps a small share: on the boundary the tangent is too steep.
     floors = np.append(1e-6, np.zeros(len(start) - 1))

@@ -63,7 +63,7 @@ class _Solver:
         sizes = tuple(len(frame) for frame in channels.frames)
         self.basis = _block_basis(sizes, channels.is_complex)
         self.flat_basis = self.basis.reshape(len(self.basis), -1)
-        # Each basis matrix has at most two entries, so coordinates are read off, not multiplied out.
+        # Each basis matrix has at most two entries, so coordinates can be read off.
         used = self.flat_basis != 0
         self.entries = np.array([used.argmax(axis=1), -1 - used[:, ::-1].argmax(axis=1)])
         self.readings = self.flat_basis[np.arange(len(used)), self.entries].conj()

@@ -18,7 +18,7 @@ from decoysdp.linalg import Array, dagger, diagonal, graded_eigh
 
 MAX_ITERATIONS = 120
 _CENTRED = 1.0  # the squared Newton decrement under which τ is lowered
-_SHRINK = 0.1
+_SHRINK = 0.05
 _STEP_LENGTHS = np.array([4, 2, 1.4, 1, 0.8, 0.6, 0.4, 0.25, 0.12, 0.05, 0.015, 0.003])
 
 
@@ -43,17 +43,31 @@ class _Batch:
 
 
 def solve_effects(problems: EffectSdps) -> EffectBounds:
+    multipliers, estimates = _follow_path(problems)
+    stalled = np.isnan(estimates)
+    if problems.start and stalled.any():
+        multipliers[stalled], estimates[stalled] = _follow_path(problems.select(stalled))
+    return certify(problems, multipliers, estimates)
+
+
+# A wild trial step may overflow. It then fails the merit test, and is shortened.
+@np.errstate(all="ignore")
+def _follow_path(problems: EffectSdps) -> tuple[Array, Array]:
+    """The last multipliers, and the primal values of those problems that converged."""
     batch, to_multipliers = _start(problems)
     points, estimates = batch.point.copy(), np.full(len(problems.signs), np.nan)
     for _ in range(MAX_ITERATIONS):
         if not len(batch.index):
             break
-        finished, estimate = _iterate(batch)
+        try:
+            finished, estimate = _iterate(batch)
+        except np.linalg.LinAlgError:
+            break
         points[batch.index] = batch.point
         if finished.any():
             estimates[batch.index[finished]] = estimate[finished]
             batch = batch.select(~finished)
-    return certify(problems, _apply(to_multipliers, points), estimates)
+    return _apply(to_multipliers, points), estimates
 
 
 def _start(problems: EffectSdps) -> tuple[_Batch, Array]:
@@ -64,12 +78,16 @@ def _start(problems: EffectSdps) -> tuple[_Batch, Array]:
     slacks = widths[:, :, None] * np.eye(intensities)
     # Close intensities give nearly equal constraints, which Newton's equations could not resolve.
     columns = np.concatenate([scaled.reshape(count, intensities, -1), slacks], axis=2)
-    to_unknowns = np.linalg.qr(dagger(columns), mode="r")
+    to_unknowns = np.asarray(np.linalg.qr(dagger(columns), mode="r"))
     to_multipliers = np.linalg.inv(to_unknowns)
 
-    tau = 0.3 * problems.ceilings
-    multipliers = -3 * tau[:, None] / problems.upper
-    multipliers[:, 0] -= (problems.signs < 0) * problems.ceilings / problems.upper[:, 0]
+    if problems.start:
+        tau = max(0.1 * problems.start.distance, 1e-4) * problems.ceilings
+        multipliers = problems.start.multipliers - tau[:, None] / problems.upper
+    else:
+        tau = 0.3 * problems.ceilings
+        multipliers = -3 * tau[:, None] / problems.upper
+        multipliers[:, 0] -= (problems.signs < 0) * problems.ceilings / problems.upper[:, 0]
     batch = _Batch(
         index=np.arange(count),
         matrices=np.tensordot(dagger(to_multipliers), problems.states, 1),

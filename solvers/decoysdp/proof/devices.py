@@ -1,4 +1,4 @@
-"""The two protocols, rebuilt from the optics. Outcomes are the clicks only, in the tables' order."""
+"""The two protocols, rebuilt from the optics. Outcomes are the clicks, in the tables' order."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

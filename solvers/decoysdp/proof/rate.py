@@ -1,4 +1,4 @@
-"""The proof itself: yields from the decoy multipliers, entropy from the key-rate dual, less leak."""
+"""The proof: yields from the decoy multipliers, entropy from the key-rate dual, less leak."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product

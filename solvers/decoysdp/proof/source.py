@@ -88,7 +88,7 @@ def _covering(entry: Mapping[str, Any], vector: list[arb], error: arb, devices: 
 
 def _eigenvalues_above(x: arb, signal: Pulse, q: arb) -> int:
     """A rank-one term lifts at most one eigenvalue of the diagonal part past x. It does so just
-    when (1 − q) Σ p_n / (x − q p_n) exceeds 1, and the tail adds at most w / (x − w) to that sum."""
+    when (1 − q) Σ p_n / (x − q p_n) exceeds 1, and the tail adds at most w / (x − w) to it."""
     gaps = [x - q * chance for chance in signal.chances]
     demand(x > signal.tail and all(gap < 0 or gap > 0 for gap in gaps), "x avoids the poles")
     kept = (1 - q) * sum(chance / gap for chance, gap in zip(signal.chances, gaps, strict=True))

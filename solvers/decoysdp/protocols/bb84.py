@@ -1,4 +1,4 @@
-"""BB84 with an active basis choice. Double clicks get a random bit, so Bob sees a qubit or nothing."""
+"""BB84 with an active basis choice. Double clicks get a random bit, so Bob squashes to a qubit."""
 
 import numpy as np
 
