@@ -43,19 +43,26 @@ def _tidied(text: str) -> list[str]:
         entry = re.fullmatch(r" *([\w -]{1,60}):(.*)", line)
         if entry and folded(entry[1]) in NAMES:
             line = f"{entry[1].strip()}: {entry[2].strip()}"
-        elif in_title and _is_title(line):
+        elif in_title and line.strip()[:1].isalnum() and ":" not in line:
+            if _resembles_setting(line):
+                raise InputError(
+                    f"line {len(lines) + 1} ({shorten(line)}): write a setting as `key: value`, "
+                    "or a title as `# title`"
+                )
             line = ""
         in_title = in_title and line.strip()[:1] in ("", "#")
         lines.append(line)
     return lines
 
 
-def _is_title(line: str) -> bool:
-    """Never a mistyped setting: dropping `q = 0.9` would report the rate at q = 1."""
-    words = line.lower().split()
-    if not words or not words[0][0].isalnum() or re.search(r"[:=\[{]", line):
-        return False
-    return not (re.search(r"\d", line) and difflib.get_close_matches(words[0][:100], NAMES, 1, 0.5))
+def _resembles_setting(line: str) -> bool:
+    """Dropping `q = 0.9` as a title would report the rate at q = 1."""
+    first_word = re.split(r"[^a-z_]", line.strip().lower())[0][:100]
+    names_a_key = difflib.get_close_matches(first_word, NAMES, 1, 0.5)
+    return bool(
+        re.search(r"[=\[{]", line)
+        or (names_a_key and (re.search(r"\d", line) or first_word in NAMES))
+    )
 
 
 def _check_depth(source: str) -> None:

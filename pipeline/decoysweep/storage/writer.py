@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from decoysdp.errors import InputError
 from decoysweep.errors import StorageError
 from decoysweep.storage.location import UNFINISHED, Location
 from decoysweep.storage.lock import LOCK, writer_lock
@@ -44,6 +45,12 @@ class Writer:
     def __init__(self, location: Location, specs: list[str]) -> None:
         self._location = location
         found = Snapshot(location)
+        strays = {f"{name}.parquet" for name in SCHEMAS}.intersection(location.names())
+        if strays and not found.prefixes:
+            raise InputError(
+                f"{location.label}: holds {min(strays)} but no key_rates.parquet; "
+                "use another folder, so that it is not overwritten"
+            )
         self.stored = found.statuses
         # Each spec once, in the order of its latest use.
         self._metadata = make_metadata(list(dict.fromkeys(reversed(found.specs + specs)))[::-1])

@@ -17,6 +17,8 @@ from decoysdp.linalg import Array, dagger, diagonal, hermitian_basis
 
 MAX_ITERATIONS = 80
 _DIVERGED = 1e12
+# Rows that depend on each other and have no width would let the multipliers grow without end.
+_PADDING = 1e-9
 
 
 def solve_entropy(problem: EntropySdp) -> EntropyBound:
@@ -90,8 +92,8 @@ class _Solver:
 
         self.rows = len(channels.upper)
         self.flags = flags = channels.scaled_flags
-        room = np.maximum(channels.widths, 1e-12) / 2
-        self.targets = np.concatenate([np.ones(self.rows), channels.trace_targets])
+        room = np.maximum(channels.widths, 0) / 2 + _PADDING
+        self.targets = np.concatenate([np.full(self.rows, 1 + _PADDING), channels.trace_targets])
         self.scalars = np.concatenate([np.full(flags.shape[1], 0.1), room, room])
         self.dual_scalars = 1 / self.scalars
         self.dual_matrix = self.identity.copy()

@@ -1,0 +1,157 @@
+"""Submitted jobs and joined drivers, on a real Ray of three nodes."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import decoysweep
+from decoysweep import read_table, run_sweep
+from helpers import ROOT, command, started, wait_until, written
+
+SPEC = "# $(touch pwned) `touch pwned` ' \"\nq: [0.9564, 1]\ntagging: fock\ndistance_km: {start: 0, stop: 300, step: 15}\n"
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("expected")
+    run_sweep(written(folder / "spec.yaml", SPEC), out=folder, use_ray=False)
+    return read_table(folder)
+
+
+def assert_same_rates(table, expected):
+    assert list(table["point_id"]) == list(expected["point_id"])
+    assert list(table["key_rate"]) == pytest.approx(list(expected["key_rate"]), rel=1e-6, abs=0)
+
+
+def finished(folder):
+    return wait_until(
+        lambda: (
+            (found := decoysweep.job_status(folder)).state not in ("pending", "running") and found
+        ),
+        240,
+    )
+
+
+def test_a_submitted_sweep_runs_on_both_workers_and_is_fetched(cluster, cli, tmp_path, expected):
+    spec, out = written(tmp_path / "a b; $x.yaml", SPEC), tmp_path / "out; $(x)"
+    run_sweep({"distance_km": 1, "signal_intensity": 0.5}, out=out, use_ray=False)
+    assert cli("submit", spec, "--address", cluster.url, "--out", out).status == 0
+    assert cli("submit", spec, "--address", cluster.url, "--out", out).is_one_line_error(
+        "still running"
+    )
+    finished(out)
+    assert "succeeded: 42 points: 42 computed on 2 nodes" in cli("status", out).out
+    assert len(read_table(out)) == 1
+    assert "42 points" in cli("fetch", out).out
+    table = decoysweep.verify(out)
+    assert list(table["verdict"]) == ["passed"] * 43
+    assert_same_rates(table[table["optimised"]], expected)
+
+    from ray.job_submission import JobSubmissionClient
+
+    commands = {
+        job.entrypoint for job in JobSubmissionClient(cluster.url).list_jobs() if job.submission_id
+    }
+    assert commands == {"python -m decoysweep.cluster.head"}
+
+
+def test_stop_keeps_the_points_and_a_new_job_resumes_with_ones_own_protocol(cluster, cli, tmp_path):
+    shutil.copy(ROOT / "examples/own_protocol.py", tmp_path / "lab_protocol.py")
+    text = "protocol: lab_protocol:three_polarisations\ndistance_km: {start: 0, stop: %d, step: 1}"
+    spec, out = written(tmp_path / "spec.yaml", text % 2000), tmp_path / "out"
+    assert command("submit", spec, "--address", cluster.url, "--out", out).returncode == 0
+    wait_until(
+        lambda: (
+            (words := decoysweep.job_status(out).detail.split())[1:2] == ["of"]
+            and int(words[0]) > 10
+        )
+    )
+    partial = decoysweep.fetch_results(out)
+    assert "stopped" in cli("stop", out).out
+    assert 0 < partial <= decoysweep.fetch_results(out) == len(read_table(out)) < 2001
+    assert set(read_table(out)["status"]) == {"ok"}
+
+    assert (
+        command(
+            "submit", written(spec, text % 2), "--address", cluster.url, "--out", out
+        ).returncode
+        == 0
+    )
+    assert "0 computed, 3 stored before" in finished(out).detail
+
+
+def test_a_job_writes_to_s3(cluster, bucket, cli, tmp_path):
+    spec = {"distance_km": [0, 50], "signal_intensity": 0.5}
+    decoysweep.submit_sweep(spec, address=cluster.url, out=bucket("job"))
+    assert finished(bucket("job")).state == "succeeded"
+    assert cli("fetch", bucket("job"), "--to", tmp_path).status == 0
+    assert list(decoysweep.verify(tmp_path)["verdict"]) == ["passed"] * 2
+
+
+def test_a_joined_driver_spreads_slow_sdps_over_the_nodes(cluster, tmp_path):
+    settings = {
+        "protocol": "bb84",
+        "decoy_method": "choi",
+        "alice_cutoff": 4,
+        "signal_intensity": 0.05,
+        "distance_km": 5,
+        "decoy_intensities": [0, 0.01],
+    }
+    spec = written(tmp_path / "spec.yaml", str(settings))
+    result = command("run", spec, "--out", tmp_path, "--address", cluster.address)
+    assert "1 computed on 2 nodes" in result.stdout, result
+    assert read_table(tmp_path)["key_rate"][0] == pytest.approx(
+        decoysweep.key_rate(**settings).key_rate, rel=1e-6
+    )
+    assert read_table(tmp_path)["key_rate"][0] > 0
+
+
+def test_a_wrong_token_and_another_version_get_one_line(cluster, tmp_path):
+    spec = written(tmp_path / "spec.yaml", SPEC)
+    older = "import ray; ray.__version__ = '2.60.0'; from decoysweep.cli import main; main()"
+    for verb, address in (("submit", cluster.url), ("run", cluster.address)):
+        arguments = [verb, str(spec), "--address", address, "--out", str(tmp_path / "out")]
+        results = {
+            "token": command(*arguments, env=os.environ | {"RAY_AUTH_TOKEN": "wrong"}),
+            "version mismatch": subprocess.run(
+                [sys.executable, "-c", older, *arguments], capture_output=True, text=True
+            ),
+        }
+        for cause, result in results.items():
+            assert result.returncode == 2 and result.stderr.count("\n") == 1, result
+            assert cause in result.stderr.lower()
+
+
+def test_a_sweep_outlives_a_worker_node(cluster, tmp_path, expected):
+    spec, out = written(tmp_path / "spec.yaml", SPEC), tmp_path / "out"
+    driver = started("run", spec, "--out", out, "--address", cluster.address)
+    wait_until((out / "key_rates.parquet").exists)
+    cluster.remove_node(next(iter(cluster.worker_nodes)), allow_graceful=False)
+    try:
+        assert len(read_table(out)) < len(expected)
+        output = driver.communicate(timeout=240)
+    finally:
+        cluster.add_worker()
+    assert driver.returncode == 0, output
+    assert_same_rates(read_table(out), expected)
+
+
+def test_a_killed_driver_resumes_to_the_same_table(cluster, tmp_path, expected):
+    arguments = (
+        "run",
+        written(tmp_path / "spec.yaml", SPEC),
+        "--out",
+        tmp_path / "out",
+        "--address",
+        cluster.address,
+    )
+    driver = started(*arguments)
+    wait_until((tmp_path / "out/key_rates.parquet").exists)
+    driver.kill()
+    driver.communicate()
+    kept = len(read_table(tmp_path / "out"))
+    assert 0 < kept < 42 and f"{kept} stored before" in command(*arguments).stdout
+    assert_same_rates(read_table(tmp_path / "out"), expected)

@@ -1,0 +1,123 @@
+"""`decoysweep run` on a Ray of its own."""
+
+import ipaddress
+import os
+import signal
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+from decoysweep import read_table, verify
+from helpers import ROOT, command, reference_rows, started, wait_until, written
+
+LONG = "q: 0.9564\ndistance_km: {start: 0, stop: 300, step: 1}"
+
+
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def is_loopback(address):
+    ip = ipaddress.ip_address(address)
+    return (getattr(ip, "ipv4_mapped", None) or ip).is_loopback
+
+
+def test_the_papers_sweep_stays_on_loopback_meets_the_reference_and_verifies(tmp_path):
+    home = tmp_path / "home"
+    home.mkdir()
+    out = tmp_path / "out"
+    driver = started(
+        "run", ROOT / "sweeps/paper.yaml", "--out", out, env=os.environ | {"HOME": str(home)}
+    )
+    family, addresses, raylet = set(), set(), None
+    while driver.poll() is None:
+        with suppress(psutil.Error):
+            me = psutil.Process(driver.pid)
+            for process in [me, *me.children(recursive=True)]:
+                family.add(process)
+                addresses |= {
+                    end.ip
+                    for each in process.net_connections()
+                    for end in (each.laddr, each.raddr)
+                    if end
+                }
+                if process.name() == "raylet" and not raylet:
+                    raylet = process.environ()
+                    assert Path(raylet["HOME"], "ray_bootstrap_config.yaml").exists()
+        time.sleep(0.3)
+    assert driver.returncode == 0, driver.communicate()
+    assert addresses and all(map(is_loopback, addresses)), addresses
+    assert raylet["RAY_USAGE_STATS_ENABLED"] == "0"
+    assert raylet["MOSEKLM_LICENSE_FILE"] == os.environ.get(
+        "MOSEKLM_LICENSE_FILE", str(home / "mosek/mosek.lic")
+    )
+    assert not list(home.iterdir()) and not Path(raylet["HOME"]).exists()
+    wait_until(lambda: not any(map(is_running, family)), 20)
+
+    table = verify(out)
+    assert list(table["verdict"]) == ["passed"] * 186 and set(table["status"]) == {"ok"}
+    rates = table.set_index(["q", "tagging", "distance_km"])["key_rate"]
+    for row in reference_rows("optimised.csv"):
+        found = rates[float(row["q"]), row["tagging"], float(row["distance_km"])]
+        assert found == pytest.approx(float(row["key_rate"]), rel=5e-3, abs=0)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_leaves_the_results_and_no_ray_process(tmp_path, number):
+    # A killed driver cannot remove its scratch folder, so that goes in one of ours.
+    with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
+        spec, out = written(tmp_path / "spec.yaml", LONG), tmp_path / "out"
+        driver = started(
+            "run",
+            spec,
+            "--out",
+            out,
+            start_new_session=True,
+            env=os.environ | {"RAY_TMPDIR": scratch},
+        )
+        wait_until((out / "key_rates.parquet").exists)
+        family = psutil.Process(driver.pid).children(recursive=True)
+        seen = len(wait_until(lambda: len(table := read_table(out)) > 3 and list(table.index)))
+        # A terminal sends Ctrl-C to the whole process group.
+        (os.killpg if number == signal.SIGINT else os.kill)(driver.pid, number)
+        _, errors = driver.communicate(timeout=60)
+        wait_until(lambda: not any(map(is_running, family)), 60)
+    assert len(family) > 2 and seen <= len(read_table(out)) < 301
+    assert set(read_table(out)["status"]) == {"ok"}
+    if number != signal.SIGKILL:
+        assert (
+            driver.returncode == 128 + number and "Traceback" not in errors and "resumes" in errors
+        )
+        assert len(pd.read_parquet(out / "key_rates.parquet")) == len(read_table(out))
+
+
+def test_a_worker_that_dies_on_one_point_fails_that_point_alone(tmp_path):
+    module = """
+import os
+from dataclasses import replace
+from decoysdp.protocols import bb84
+
+def fragile(device):
+    sound = bb84(device)
+    def statistics(received):
+        if abs(received - 0.05) < 1e-9:
+            os._exit(1)
+        return sound.statistics(received)
+    return replace(sound, statistics=statistics)
+"""
+    written(tmp_path / "fragile.py", module)
+    text = "protocol: fragile:fragile\nsignal_intensity: 0.5\nattenuation_db_per_km: 0.2\n"
+    spec = written(tmp_path / "spec.yaml", text + "distance_km: {start: 0, stop: 99, step: 1}")
+    result = command("run", spec, "--out", tmp_path / "out", "--workers", 2)
+    table = read_table(tmp_path / "out")
+    assert result.returncode == 1 and len(table) == 100, result
+    [failed] = table[table["status"] != "ok"].itertuples()
+    assert (failed.distance_km, failed.status) == (50, "failed")
+    assert "Crashed" in failed.message and pd.isna(failed.key_rate)

@@ -1,0 +1,164 @@
+"""No bound may exclude what the honest channel really does."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from decoysdp.backends import interior_point, newton
+from decoysdp.certificate import certificate_of
+from decoysdp.errors import SolverError
+from decoysdp.laser import laser_state
+from decoysdp.proof import proved_rate
+from decoysdp.steps import run_here
+from decoysweep import key_rate
+from decoysweep.engine.point import best_rate
+from decoysweep.inputs.parameters import make_point
+from helpers import NOISY, honest_fock_yields, protocol_of, random_settings, rate_of
+
+PHOTONS = 45
+
+
+def true_tag(point, block):
+    """The photon-number distribution and the weight of the true tag."""
+    state = laser_state(intensity=point.signal_intensity, q=point.q, cutoff=PHOTONS - 1).matrix
+    if block.tag.photons is not None:
+        n = block.tag.photons
+        return np.eye(PHOTONS)[n], point.q * state[n, n]
+    values, vectors = np.linalg.eigh(state)
+    return vectors[:, -1 - block.tag.block] ** 2, values[-1 - block.tag.block]
+
+
+def entropy_when_eve_keeps_the_lost_light(point, protocol, numbers, yields):
+    """At least the honest channel's own entropy.
+
+    Key states lie in orthogonal modes, so a lost photon tells Eve the bit. Only the events with
+    none lost, of which there are at most Σ P(n) ηⁿ, can hold a secret, and at most one bit.
+    """
+    nothing_lost = numbers @ point.transmittance ** np.arange(PHOTONS)
+    return sum(
+        protocol.probabilities[state] * min(yields[state, list(each.outcomes)].sum(), nothing_lost)
+        for each in protocol.announcements
+        for state in each.states
+    )
+
+
+def check_against_the_honest_channel(settings):
+    point, protocol = make_point(settings), protocol_of(**settings)
+    rate = run_here(best_rate(point))
+    point = replace(point, signal_intensity=rate.intensities[0])
+    by_photons = honest_fock_yields(point, PHOTONS)
+    assert np.isfinite([rate.entropy, rate.leak, rate.gap]).all()
+    for block in rate.blocks:
+        numbers, weight = true_tag(point, block)
+        truth = np.tensordot(numbers, by_photons, 1)
+        # The truth itself is computed in floating point.
+        assert (block.yields.lower <= truth * (1 + 1e-13) + 1e-28).all()
+        assert (block.yields.upper >= truth * (1 - 1e-13) - 1e-28).all()
+        assert (block.yields.lower <= block.yields.upper).all()
+        assert block.tag.weight <= weight + 1e-15
+        assert block.entropy.bound <= entropy_when_eve_keeps_the_lost_light(
+            point, protocol, numbers, truth
+        )
+    assert proved_rate(point.parameters(), certificate_of(rate)) >= rate.balance
+    return rate
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_random_settings(seed):
+    check_against_the_honest_channel(random_settings(seed))
+
+
+@pytest.mark.parametrize("protocol", ["three-state", "bb84"])
+@pytest.mark.parametrize("tagging", ["fock", "eigen"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"q": 0},
+        {"q": 0, "blocks": [0, 1]},
+        {"q": 1},
+        {"q": 1, "signal_intensity": 1},
+        {"q": 1 - 1e-15},
+        {"signal_intensity": 1},
+        {"signal_intensity": 10},
+        {"signal_intensity": 1e-9},
+        {"decoy_intensities": []},
+        {"decoy_intensities": [0.1, 0.2]},
+        {"decoy_intensities": [0, 0, 0.25, 0.25]},
+        {"signal_intensity": 0.25},
+        {"signal_intensity": 0.25 + 1e-15},
+        {"signal_intensity": 0.25 + 1e-9},
+        {"signal_intensity": 0.25 + 1e-5},
+        {"distance_km": 0},
+        {"distance_km": 1000},
+        {"distance_km": 100_000},
+        {"dark_count": 1e-150},
+        {"dark_count": 0.5, "misalignment": 1},
+        {"alice_cutoff": 1},
+        {"alice_cutoff": 4},
+        {"blocks": [0, 1, 2, 3, 5], "bob_cutoff": 3, "distance_km": 2},
+    ],
+    ids=str,
+)
+def test_edge_values(protocol, tagging, change):
+    settings = {"q": 0.9564, "signal_intensity": 0.5, "distance_km": 50}
+    check_against_the_honest_channel(settings | {"protocol": protocol, "tagging": tagging} | change)
+
+
+def test_the_bounds_stay_tight_at_1000_km():
+    near, far = (key_rate(signal_intensity=0.5, distance_km=d).key_rate for d in (500, 1000))
+    assert far == pytest.approx(near * 1e-8, rel=1e-5, abs=0)
+    rate = rate_of(q=0.9564, signal_intensity=0.5, distance_km=1000)
+    assert 0.8 * far < rate.balance < far
+    assert rate.blocks[0].yields.gap < 1e-6 * rate.gain
+
+
+def test_a_signal_beside_a_decoy_keeps_the_rate_that_one_equal_to_it_loses():
+    rates = [
+        key_rate(q=0.9564, distance_km=150, signal_intensity=0.25 + d).key_rate
+        for d in (0, 1e-5, 1e-3)
+    ]
+    assert rates[0] < 0.9 * rates[1]
+    assert rates[1] == pytest.approx(rates[2], rel=1e-2)
+
+
+def test_many_decoys_approach_the_single_photon_rate():
+    rate = key_rate(
+        distance_km=50, signal_intensity=0.5, decoy_intensities=[0, 0.01, 0.05, 0.1, 0.2]
+    )
+    ideal = stats.poisson.pmf(1, 0.5) * 10**-0.8 * 0.9 * 2 / 3
+    assert 0.998 * ideal < rate.key_rate < ideal
+
+
+def test_best_is_the_larger_tagging_and_blocks_add_up():
+    for distance, winner in ((0, "eigen"), (100, "fock")):
+        settings = {"q": 0.9564, "signal_intensity": 0.5, "distance_km": distance}
+        rates = {name: key_rate(tagging=name, **settings) for name in ("fock", "eigen", "best")}
+        assert rates["best"].tagging_used == winner
+        assert rates["best"].key_rate == max(rates["fock"].key_rate, rates["eigen"].key_rate)
+    settings = {
+        "signal_intensity": 0.5,
+        "distance_km": 0,
+        "bob_cutoff": 2,
+        "dark_count": 1e-3,
+        "tagging": "fock",
+    }
+    parts = [rate_of(blocks=[n], **settings).entropy for n in (0, 1, 2)]
+    assert rate_of(blocks=[0, 1, 2], **settings).entropy == pytest.approx(
+        math.fsum(parts), rel=1e-9
+    )
+
+
+@pytest.mark.parametrize("solver", [newton, interior_point])
+@pytest.mark.parametrize("iterations", [0, 1, 3, 6, 9])
+def test_a_stalled_solver_gives_a_looser_bound_or_a_failure(monkeypatch, solver, iterations):
+    settings = NOISY | {"q": 0.9564, "signal_intensity": 0.5, "distance_km": 100, "tagging": "fock"}
+    full = rate_of(**settings).entropy
+    monkeypatch.setattr(solver, "MAX_ITERATIONS", iterations)
+    try:
+        stalled = check_against_the_honest_channel(settings).entropy
+    except SolverError:
+        stalled = 0
+    assert stalled < full
