@@ -87,7 +87,8 @@ def printed_method(point: Point) -> float:
 
 
 def versus(ours_seconds: float, seconds: float, difference: float) -> str:
-    return f"{1e3 * ours_seconds:.1f} ms | {seconds:.2f} s | {seconds / ours_seconds:,.0f} | {difference:.0e}"
+    ratio = seconds / ours_seconds
+    return f"{1e3 * ours_seconds:.1f} ms | {seconds:.2f} s | {ratio:,.0f} | {difference:.0e}"
 
 
 def cold_rate(settings: dict[str, Any]) -> str:
@@ -132,9 +133,8 @@ def optimised_point(settings: dict[str, Any]) -> str:
 
 
 def growth() -> None:
-    print(
-        "\nGrowth of one cold rate, noisy, at 100 km\n\n| Setting | Time | Peak memory |\n|---|---|---|"
-    )
+    print("\nGrowth of one cold rate, noisy, at 100 km\n")
+    print("| Setting | Time | Peak memory |\n|---|---|---|")
     changes: list[tuple[str, dict[str, Any]]] = []
     changes += [(f"alice_cutoff {m}", {"alice_cutoff": m}) for m in (10, 20, 40, 80)]
     changes += [(f"bob_cutoff {n}", {"bob_cutoff": n}) for n in (1, 2, 4, 8)]
@@ -147,9 +147,8 @@ def growth() -> None:
         ours(point)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        print(
-            f"| {label} | {1e3 * timed(ours, point, repeats=3)[1]:,.0f} ms | {peak / 2**20:.1f} MiB |"
-        )
+        _, seconds = timed(ours, point, repeats=3)
+        print(f"| {label} | {1e3 * seconds:,.0f} ms | {peak / 2**20:.1f} MiB |")
 
 
 def main() -> None:

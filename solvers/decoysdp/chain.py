@@ -65,6 +65,12 @@ class Rate:
         return float(sum(each.tag.weight * each.entropy.gap for each in self.blocks))
 
     @property
+    def is_loose(self) -> bool:
+        """Whether a solver stopped far from its optimum. The bound holds all the same."""
+        yields_gap = max((each.tag.weight * each.yields.gap for each in self.blocks), default=0)
+        return max(self.gap, yields_gap) > 1e-3 * self.gain
+
+    @property
     def balance(self) -> float:
         return self.entropy - self.leak
 

@@ -44,7 +44,7 @@ def choi_yields(
     ]
     bounds, gaps = np.array(results).T.reshape(2, len(experiments), -1)
     low, high = np.maximum(bounds[:, :outcomes], 0), bounds[:, outcomes:]
-    if (low > high[:, :-1]).any():
+    if (low > high[:, :-1]).any() or high.min() < 0:
         raise InfeasibleStatisticsError("no channel gives these intensities' results")
     low, high = widened(low, high, tag)
     not_silent = np.array([low[:, 0], high[:, 0]])

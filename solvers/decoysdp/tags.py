@@ -9,18 +9,30 @@ from decoysdp.diagonalise import diagonalise
 from decoysdp.laser import laser_state, poisson
 from decoysdp.linalg import Array
 
+# Lets the verifier confirm an eigenvector's error terms in its own arithmetic.
+_SLACK = 1 - 1e-6
+
 
 @dataclass(frozen=True)
 class Tag:
-    """One member ψ of an ensemble for the signal. The true ψ is within `error` of `vector`."""
+    """One member ψ of an ensemble for the signal.
+
+    In trace norm, `vector` is within `rounding_error` of the cut state's exact eigenvector, and
+    that is within `cut_error`, the paper's ε_vec, of the true ψ.
+    """
 
     block: int
     vector: Array
     weight: float
-    error: float = 0.0
+    cut_error: float = 0.0
+    rounding_error: float = 0.0
     photons: int | None = None  # set when ψ is exactly a Fock state
     eigenvalue: float = 0.0
     separation: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return self.cut_error + self.rounding_error
 
 
 def make_tags(
@@ -38,20 +50,29 @@ def make_tags(
             for block, n in zip(blocks, order[list(blocks)], strict=True)
         ]
     else:
-        # Rounding would otherwise dominate ε_vec at long distance.
-        precise: Any = np.array([intensity, q], np.longdouble)
-        found = diagonalise(laser_state(intensity=precise[0], q=precise[1], cutoff=cutoff))
-        # The slack lets the verifier confirm the separation in its own arithmetic.
-        slack = 1 - 1e-6
-        tags = [
-            Tag(
+        tags = _eigen_tags(blocks, intensity, q, cutoff)
+    return [tag for tag in tags if tag.weight > 1e-100 and 0 <= tag.error < 1]
+
+
+def _eigen_tags(blocks: tuple[int, ...], intensity: float, q: float, cutoff: int) -> list[Tag]:
+    # Extended precision, where the machine has it, keeps the residual's own rounding small.
+    precise: Any = np.array([intensity, q], np.longdouble)
+    state = laser_state(intensity=precise[0], q=precise[1], cutoff=cutoff)
+    found = diagonalise(state)
+    tags = []
+    for block in blocks:
+        if np.isfinite(found.vector_errors[block]):
+            value, value_error = float(found.values[block]), float(found.value_errors[block])
+            separation = float(found.separations[block]) * _SLACK
+            per_residual = 2 / ((separation - value_error) * _SLACK)
+            tag = Tag(
                 block,
                 found.vectors[:, block],
-                float(found.values[block] - found.value_errors[block]),
-                error=float(found.vector_errors[block]) / slack,
-                eigenvalue=float(found.values[block]),
-                separation=float(found.separations[block]) * slack,
+                value - value_error,
+                cut_error=per_residual * state.coherence,
+                rounding_error=per_residual * (value_error - state.coherence * _SLACK),
+                eigenvalue=value,
+                separation=separation,
             )
-            for block in blocks
-        ]
-    return [tag for tag in tags if tag.weight > 1e-100 and tag.error < 1]
+            tags.append(tag)
+    return tags

@@ -84,7 +84,12 @@ def effect_yields(
 
 def widened(lower: Array, upper: Array, tag: Tag) -> tuple[Array, Array]:
     """From the computed vector's intervals to the true tag's."""
-    return np.maximum(lower - tag.error, 0), np.minimum(upper + tag.error, 1)
+    # √Y = ‖√E ψ‖ moves by no more than ψ does. This spares the yields near zero, to whose root
+    # the rate responds, from the rounding of the vector.
+    shift = tag.rounding_error
+    lower = lower - 2 * shift * np.sqrt(lower) - tag.cut_error
+    upper = upper + shift * (2 * np.sqrt(upper) + shift) + tag.cut_error
+    return np.maximum(lower, 0), np.minimum(upper, 1)
 
 
 def complement(lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -11,7 +11,11 @@ import decoysweep
 from decoysweep import read_table, run_sweep
 from helpers import ROOT, command, started, wait_until, written
 
-SPEC = "# $(touch pwned) `touch pwned` ' \"\nq: [0.9564, 1]\ntagging: fock\ndistance_km: {start: 0, stop: 300, step: 15}\n"
+SPEC = """# $(touch marker) `touch marker` ' "
+q: [0.9564, 1]
+tagging: fock
+distance_km: {start: 0, stop: 300, step: 15}
+"""
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +111,15 @@ def test_a_joined_driver_spreads_slow_sdps_over_the_nodes(cluster, tmp_path):
         decoysweep.key_rate(**settings).key_rate, rel=1e-6
     )
     assert read_table(tmp_path)["key_rate"][0] > 0
+
+
+def test_a_joined_driver_ships_ones_own_protocol(cluster, tmp_path):
+    shutil.copy(ROOT / "examples/own_protocol.py", tmp_path / "joined_protocol.py")
+    spec = written(
+        tmp_path / "spec.yaml", "protocol: joined_protocol:three_polarisations\ndistance_km: 9"
+    )
+    result = command("run", spec, "--out", tmp_path / "out", "--address", cluster.address)
+    assert result.returncode == 0 and read_table(tmp_path / "out")["key_rate"][0] > 0, result
 
 
 def test_a_wrong_token_and_another_version_get_one_line(cluster, tmp_path):

@@ -70,7 +70,7 @@ def test_the_papers_sweep_stays_on_loopback_meets_the_reference_and_verifies(tmp
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_leaves_the_results_and_no_ray_process(tmp_path, number):
+def test_a_signal_keeps_the_results_and_a_catchable_one_leaves_no_ray_process(tmp_path, number):
     # A killed driver cannot remove its scratch folder, so that goes in one of ours.
     with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
         spec, out = written(tmp_path / "spec.yaml", LONG), tmp_path / "out"
@@ -88,7 +88,12 @@ def test_a_signal_leaves_the_results_and_no_ray_process(tmp_path, number):
         # A terminal sends Ctrl-C to the whole process group.
         (os.killpg if number == signal.SIGINT else os.kill)(driver.pid, number)
         _, errors = driver.communicate(timeout=60)
-        wait_until(lambda: not any(map(is_running, family)), 60)
+        if number == signal.SIGKILL:
+            # Ray's agents outlive a killed driver until they time out, so end them now.
+            for process in filter(is_running, family):
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+        wait_until(lambda: not any(map(is_running, family)), 10)
     assert len(family) > 2 and seen <= len(read_table(out)) < 301
     assert set(read_table(out)["status"]) == {"ok"}
     if number != signal.SIGKILL:

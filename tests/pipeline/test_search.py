@@ -23,7 +23,7 @@ GYS |= {"misalignment": 0.033, "dark_count": 8.5e-7, "decoy_intensities": [0, 0.
     [
         pytest.param({"q": 0.9564, "tagging": "eigen", "distance_km": 150}, id="beside a decoy"),
         pytest.param(
-            {"q": 0.9128, "tagging": "eigen", "distance_km": 350}, id="zero almost everywhere"
+            {"q": 0.9128, "tagging": "eigen", "distance_km": 420}, id="zero almost everywhere"
         ),
         pytest.param(
             {"distance_km": 50, "decoy_intensities": [0, 0.65]}, id="first guess is a decoy"
@@ -86,7 +86,7 @@ def test_the_higher_of_two_peaks_wins_when_scanning():
 
 
 def test_an_optimum_on_the_limit_is_reported():
-    result = key_rate(q=0.9128, tagging="eigen", distance_km=490)
+    result = key_rate(q=0.9128, tagging="eigen", distance_km=497)
     assert result.signal_intensity == pytest.approx(search.LIMITS[0])
     assert "search limit" in result.message
     assert key_rate(distance_km=10).message == ""

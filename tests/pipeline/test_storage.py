@@ -85,7 +85,7 @@ def test_sigkill_at_several_moments_then_the_same_table(tmp_path):
     out, earlier = tmp_path / "out", pd.DataFrame(columns=["point_id", "seconds"])
     for delay in (0, 0.3, 2.2):
         driver = started("run", spec, "--out", out, "--no-ray")
-        wait_until(lambda known=len(earlier): len(stored(out)) > known)
+        wait_until(lambda known=earlier: len(stored(out)) > len(known))
         if not delay:
             assert (
                 command("run", spec, "--out", out, "--no-ray").stderr.count(

@@ -42,10 +42,9 @@ def test_the_proved_rate_is_barely_above_the_reported_one(case):
     assert 0 < rate <= proved(row, certificate) < rate * (1 + 1e-6)
 
 
-# Past about 45 dB on a loss-only link, eigen's margin is set by the rounding of its eigenvector.
-@pytest.mark.parametrize(("tagging", "loss_db"), [("fock", 60), ("eigen", 40)])
-def test_the_rounding_margin_is_under_a_millionth(tagging, loss_db):
-    settings = {"q": 0.9564, "distance_km": loss_db / 0.16, "tagging": tagging}
+@pytest.mark.parametrize("tagging", ["fock", "eigen"])
+def test_the_rounding_margin_is_under_a_millionth_at_60_db(tagging):
+    settings = {"q": 0.9564, "distance_km": 375, "tagging": tagging}
     rate = rate_of(**settings)
     row = make_point(settings | {"signal_intensity": rate.intensities[0]}).parameters()
     assert 0 < rate.balance <= proved(row, certificate_of(rate)) < rate.balance * (1 + 1e-6)

@@ -107,6 +107,31 @@ def test_edge_values(protocol, tagging, change):
     check_against_the_honest_channel(settings | {"protocol": protocol, "tagging": tagging} | change)
 
 
+def test_a_nearly_pure_state_keeps_its_entropy():
+    """Its small eigenvalues shrink faster than Newton's model of their logarithm follows."""
+    settings = {
+        "q": 0.963,
+        "tagging": "eigen",
+        "signal_intensity": 1.9e-5,
+        "distance_km": 0,
+        "blocks": [0],
+    }
+    rate = rate_of(decoy_intensities=[0, 0.033], dark_count=1e-5, misalignment=1e-4, **settings)
+    assert rate.gap < 1e-5 * rate.entropy
+
+
+def test_a_small_entropy_beside_a_decoy_is_still_proved():
+    """Here an interior-point method that lowers its gap too eagerly gets stranded."""
+    settings = {
+        "q": 0.9633,
+        "signal_intensity": 0.42842,
+        "decoy_intensities": [0, 0.42809],
+        "dark_count": 2e-5,
+    }
+    rates = [rate_of(tagging="fock", distance_km=km, **settings) for km in range(240, 252)]
+    assert all(rate.entropy > 0 and rate.gap < 1e-5 * rate.entropy for rate in rates)
+
+
 def test_the_bounds_stay_tight_at_1000_km():
     near, far = (key_rate(signal_intensity=0.5, distance_km=d).key_rate for d in (500, 1000))
     assert far == pytest.approx(near * 1e-8, rel=1e-5, abs=0)
@@ -158,7 +183,10 @@ def test_a_stalled_solver_gives_a_looser_bound_or_a_failure(monkeypatch, solver,
     full = rate_of(**settings).entropy
     monkeypatch.setattr(solver, "MAX_ITERATIONS", iterations)
     try:
-        stalled = check_against_the_honest_channel(settings).entropy
+        stalled = check_against_the_honest_channel(settings)
     except SolverError:
-        stalled = 0
-    assert stalled < full
+        assert solver is interior_point and iterations < 9
+        return
+    assert stalled.entropy < full
+    if stalled.entropy < 0.9 * full:
+        assert "stopped short" in key_rate(**settings).message

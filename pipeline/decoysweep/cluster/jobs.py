@@ -6,6 +6,7 @@ The results folder on the submitter's side remembers the job, in `job.json`.
 import json
 import logging
 import os
+import shutil
 import tempfile
 import time
 import uuid
@@ -97,9 +98,7 @@ def fetch_results(
             _wait(client, job_id, _TRANSFER_SECONDS)
             if client.get_job_status(job_id) != "SUCCEEDED":
                 raise ClusterError(f"nothing was fetched: {_status(client, job_id).detail}")
-            log = client.get_job_logs(job_id)
-            client.delete_job(job_id)
-            return log
+            return client.get_job_logs(job_id)
 
         transfer.receive(piece, Path(scratch))
         return transfer.merge_folder(Location(scratch), Location(to) if to else location)
@@ -157,7 +156,12 @@ def _start(client: Any, job_id: str, request: dict[str, Any], spec: Spec | None)
         Path(folder, "request.json").write_text(json.dumps(request))
         if spec:
             Path(folder, "spec.yaml").write_text(spec.text, encoding="utf-8")
-        runtime_env = shipped_code(spec) | {"working_dir": folder}
+        runtime_env = shipped_code(spec)
+        runtime_env["working_dir"] = folder
+        # The Jobs API ships packages only, so a lone module travels in the working directory.
+        for module in [each for each in runtime_env["py_modules"] if Path(each).is_file()]:
+            runtime_env["py_modules"].remove(module)
+            shutil.copy(module, folder)
         client.submit_job(entrypoint=_ENTRYPOINT, submission_id=job_id, runtime_env=runtime_env)
 
 

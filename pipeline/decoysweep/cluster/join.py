@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,6 +53,7 @@ def joined_ray(address: str, spec: Spec) -> Iterator[None]:
     # Inside a submitted job the code is there already, and Ray refuses to be told twice.
     in_job = "py_modules" in os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "")
     try:
+        _require_token(address)
         ray.init(
             address=address,
             runtime_env=None if in_job else shipped_code(spec),
@@ -65,6 +67,23 @@ def joined_ray(address: str, spec: Spec) -> Iterator[None]:
         yield
     finally:
         ray.shutdown()
+
+
+def _require_token(address: str) -> None:
+    """Knock first, with standard error shut: Ray's core prints its own account of a refusal."""
+    if address == "auto":
+        return
+    from ray._raylet import GcsClient
+
+    sys.stderr.flush()
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            GcsClient(address=address)
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
 
 
 def _explained(error: Exception) -> str:

@@ -63,7 +63,10 @@ def receive(log_of_piece: Callable[[int], str], folder: Path) -> None:
             found = re.search(
                 r"BEGIN (last|more) (\w{64})\n([\w+/=\n]*)\nEND", log_of_piece(number)
             )
-            data = base64.b64decode(found[3] + "==") if found else b""
+            try:
+                data = base64.b64decode(found[3]) if found else b""
+            except ValueError:
+                data = b""
             if not found or hashlib.sha256(data).hexdigest() != found[2]:
                 raise ClusterError(
                     "the tables arrived damaged, and nothing was changed; fetch again"

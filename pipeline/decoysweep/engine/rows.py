@@ -27,6 +27,8 @@ def solved(point: Point, rate: Rate, tried: list[tuple[Rate, float]], seconds: f
     row = _identity(point) | _outcome(rate, seconds)
     if point.signal_intensity is None and rate.balance > 0 and search.at_limit(rate.intensities[0]):
         row["message"] = f"the best intensity lies on the search limit, {rate.intensities[0]:.3g}"
+    elif rate.is_loose:
+        row["message"] = "a solver stopped short of its optimum, so more key may be possible"
     elif not rate.blocks:
         row["message"] = "no block has weight, an isolated eigenvalue and light enough to analyse"
 

@@ -38,7 +38,8 @@ def parse(text: str) -> dict[str, Any]:
 
 def _tidied(text: str) -> list[str]:
     """Mend what cannot mean anything else in a flat spec: stray indents, and a title on top."""
-    lines, in_title = [], True
+    lines: list[str] = []
+    in_title = True
     for line in text.replace("\t", "  ").split("\n"):
         entry = re.fullmatch(r" *([\w -]{1,60}):(.*)", line)
         if entry and folded(entry[1]) in NAMES:

@@ -5,6 +5,7 @@ where J is the identity, so eigenvalues of 1e-13 and of 1 are treated alike. It 
 predictor and corrector steps, with the exact Hessian of the relative entropy.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,39 +13,54 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from decoysdp.entropy_sdp import REGULARISER, EntropyBound, EntropySdp, certify, tangent
+from decoysdp.entropy_sdp import REGULARISER, EntropyBound, EntropySdp, Tangent, certify, tangent
+from decoysdp.errors import SolverError
 from decoysdp.linalg import Array, dagger, diagonal, hermitian_basis
 
 MAX_ITERATIONS = 80
+_MAX_TRIES = 10
 _DIVERGED = 1e12
 # Rows that depend on each other and have no width would let the multipliers grow without end.
 _PADDING = 1e-9
+# Nor may such rows make Newton's equations singular.
+_GIVE = 1e-15
 
 
 def solve_entropy(problem: EntropySdp) -> EntropyBound:
-    """The best bound proved along the way, so a stall gives a looser one."""
+    """A bound within the tolerance. After a stall, the best that any iterate proves."""
     solver = _Solver(problem)
-    scale = problem.channels.scale
-    best: EntropyBound | None = None
-    for iteration in range(MAX_ITERATIONS):
+    iterates = [(solver.frame, solver.multipliers)]
+    tries = 0
+    for _ in range(MAX_ITERATIONS):
         solver.linearise()
         close = solver.infeasibility < problem.tolerance and problem.solved(
             solver.value, solver.gap
         )
-        late = solver.gap < 1e-12 or solver.gap > _DIVERGED
-        late |= iteration >= 30 and solver.infeasibility < 1e-4
-        if close or late:
-            found = solver.certified()
-            best = found if best is None or found.bound > best.bound else best
-            done = close and problem.solved(solver.value, best.gap / scale / 4)
-            if done or not 1e-14 < solver.gap < _DIVERGED:
-                return best
+        if close:
+            tries += 1
+            found = solver.certified(*iterates[-1])
+            # Repairing the dual point costs a few times the solver's own gap.
+            if problem.solved(solver.value, found.gap / problem.channels.scale / 4):
+                return found
+        if tries > _MAX_TRIES or not 1e-14 < solver.gap < _DIVERGED:
+            break
         try:
-            solver.advance()
+            # The logarithm lags behind shrinking eigenvalues. Holding the gap lets it catch up.
+            solver.advance(hold_gap=close)
         except np.linalg.LinAlgError:
             break
-    found = solver.certified()
-    return found if best is None or found.bound > best.bound else best
+        iterates.append((solver.frame, solver.multipliers))
+
+    # Only the last iterate is near enough to feasible to judge the others, or to prove a conflict.
+    last = solver.tangent_at(solver.frame)
+    bounds = [certify(problem, last, solver.multipliers)]
+    for iterate in iterates[:-1]:
+        with suppress(SolverError):
+            bounds.append(solver.certified(*iterate))
+    best = max(bounds, key=lambda found: found.bound).with_value(last.value)
+    if best.bound == 0 and not (solver.infeasibility < 1e-4 and solver.value < 1e-4):
+        raise SolverError("the key-rate solver stalled before it proved anything")
+    return best
 
 
 @dataclass(frozen=True)
@@ -98,6 +114,7 @@ class _Solver:
         self.dual_scalars = 1 / self.scalars
         self.dual_matrix = self.identity.copy()
         self.multipliers = np.zeros(len(self.targets))
+        self.infeasibility = np.inf
         self.degree = len(self.identity) + len(self.scalars)
         self.at_flags = slice(flags.shape[1])
         self.at_upper = slice(flags.shape[1], flags.shape[1] + self.rows)
@@ -132,16 +149,23 @@ class _Solver:
         self.infeasibility = float(abs(self.residual).max())
         self.gap = float(self.dual_matrix.trace().real + self.scalars @ self.dual_scalars)
 
-    def advance(self) -> None:
+    def advance(self, hold_gap: bool) -> None:
         self._factorise()
         mean = self.gap / self.degree
-        guess = self._direction(0 * self.identity, np.zeros(len(self.scalars)))
-        length = min(self._longest_step(guess), 1)
-        centring = max((1 - length) ** 2, 0.01) * mean
-        step = self._direction(
-            centring * self.identity - length * guess.matrix @ guess.dual_matrix,
-            centring - length * guess.scalars * guess.dual_scalars,
-        )
+        if hold_gap:
+            step = self._direction(
+                0.9 * mean * self.identity, np.full(len(self.scalars), 0.9 * mean)
+            )
+        else:
+            guess = self._direction(0 * self.identity, np.zeros(len(self.scalars)))
+            length = min(self._longest_step(guess), 1)
+            # A gap that outruns the dual residual strands the iterate near the boundary.
+            lag = abs(self.reduced_gradient - self._coordinates(self.dual_matrix)).max()
+            centring = max((1 - length) ** 2, 0.01, min(0.2 * lag / mean, 1)) * mean
+            step = self._direction(
+                centring * self.identity - length * guess.matrix @ guess.dual_matrix,
+                centring - length * guess.scalars * guess.dual_scalars,
+            )
         length = min(0.95 * self._longest_step(step), 1)
         if not length > 1e-8:
             raise np.linalg.LinAlgError("the step has vanished")
@@ -154,10 +178,12 @@ class _Solver:
         self.dual_scalars = self.dual_scalars + length * step.dual_scalars
         self.multipliers = self.multipliers + length * step.multipliers
 
-    def certified(self) -> EntropyBound:
-        choi = self.frame @ dagger(self.frame)
-        touching = tangent(self.problem, [choi[span, span] for span in self.spans])
-        return certify(self.problem, touching, self.multipliers)
+    def tangent_at(self, frame: Array) -> Tangent:
+        choi = frame @ dagger(frame)
+        return tangent(self.problem, [choi[span, span] for span in self.spans])
+
+    def certified(self, frame: Array, multipliers: Array) -> EntropyBound:
+        return certify(self.problem, self.tangent_at(frame), multipliers)
 
     def _factorise(self) -> None:
         """Eliminate the scalars, and factorise what remains of Newton's equations."""
@@ -168,7 +194,8 @@ class _Solver:
         system[:size, :size] = -self.hessian - self._coordinates(self.basis @ self.dual_matrix)
         system[size:, :size], system[:size, size:] = self.jacobian, self.jacobian.T
         system[size : size + self.rows, size : size + self.rows] = (
-            np.diag(self.row_give) + (self.flags / self.stiffness[self.at_flags]) @ self.flags.T
+            np.diag(self.row_give + _GIVE)
+            + (self.flags / self.stiffness[self.at_flags]) @ self.flags.T
         )
         self.factors, self.pivots, singular = dgetrf(system)
         if singular:

@@ -87,7 +87,10 @@ def _yields(
             rows = sum(terms, start=projector * -sign).tolist()
             scale = (abs(chances[0]) / tag.weight.max(1e-100)).min(1) + 1e-290
             traces[key] = balls.positive_trace(arb_mat([r[first:] for r in rows[first:]]), scale)
-        bound -= traces[key] + tag.error
+        bound -= traces[key]
+        # √Y = ‖√E ψ‖ moves by no more than ψ does, and Y by no more than |ψ⟩⟨ψ| does.
+        rounding, cut = tag.errors
+        bound -= rounding * (2 * root(bound) + rounding * int(sign < 0)) + cut
         if sign > 0:
             lower[i][j] = bound.lower().max(0)
         else:

@@ -24,7 +24,9 @@ class Pulse:
 class Tag:
     vector: list[arb]
     weight: arb  # at most the tag's share of the signal
-    error: arb  # at least the trace norm between the vector and the true tag
+    # At least the distance from the vector to the cut state's eigenvector, and from that to the
+    # true tag. Each bounds the difference of the projectors too, in trace norm.
+    errors: tuple[arb, arb]
     source: arb_mat  # V, with Alice's marginal at most VVᵀ
 
 
@@ -43,17 +45,25 @@ def fock_tag(entry: Mapping[str, Any], signal: Pulse, q: arb, devices: Devices) 
     demand(0 <= n < len(signal.chances), "the tag lies within the cutoff")
     vector = [arb(int(m == n)) for m in range(len(signal.chances))]
     if entry["source"] is not None:
-        return Tag(vector, q * signal.chances[n], arb(0), _covering(entry, vector, arb(0), devices))
+        return Tag(
+            vector,
+            q * signal.chances[n],
+            (arb(0), arb(0)),
+            _covering(entry, vector, arb(0), devices),
+        )
     source = [
         [(chance * comb(n, k)).sqrt() * a ** (n - k) * b**k for k in range(n + 1)]
         for chance, (a, b) in zip(devices.chances, devices.modes, strict=True)
     ]
-    return Tag(vector, q * signal.chances[n], arb(0), arb_mat(source))
+    return Tag(vector, q * signal.chances[n], (arb(0), arb(0)), arb_mat(source))
 
 
 def eigen_tag(entry: Mapping[str, Any], signal: Pulse, q: arb, devices: Devices) -> Tag:
     """If one eigenvalue lies within δ of p, and ‖ρv − pv‖ ≤ r < δ, then that eigenvalue is within
-    r of p and its eigenvector makes an angle of sine at most r/δ with v."""
+    r of p and its eigenvector makes an angle of sine at most r/δ with v.
+
+    This is used twice: for v in the cut state, and for that state's eigenvector in the whole one.
+    """
     size = len(signal.chances)
     value, separation = numbers([entry["eigenvalue"], entry["separation"]], 2, "the eigenvalue")
     raw = numbers(entry["vector"], size, "the tag")
@@ -61,14 +71,16 @@ def eigen_tag(entry: Mapping[str, Any], signal: Pulse, q: arb, devices: Devices)
     vector = [x / norm for x in raw]
     column = arb_mat(size, 1, vector)
     inside = (signal.matrix * column - column * value).entries()
-    residual = root(sum(x * x for x in inside)) + (1 - q) * root(signal.tail)
+    rounding, cut = root(sum(x * x for x in inside)), (1 - q) * root(signal.tail)
+    residual = rounding + cut
     above = _eigenvalues_above(value + separation, signal, q)
     isolated = (above, _eigenvalues_above(value - separation, signal, q) - 1) == (
         entry["block"],
     ) * 2
     demand(isolated and residual < separation, "the tag's eigenvalue stands alone")
-    error = 2 * residual / separation
-    return Tag(vector, (value - residual).max(0), error, _covering(entry, vector, error, devices))
+    errors = (2 * rounding / separation, 2 * cut / (separation - rounding))
+    source = _covering(entry, vector, errors[0] + errors[1], devices)
+    return Tag(vector, (value - residual).max(0), errors, source)
 
 
 def _covering(entry: Mapping[str, Any], vector: list[arb], error: arb, devices: Devices) -> arb_mat:
@@ -88,7 +100,10 @@ def _covering(entry: Mapping[str, Any], vector: list[arb], error: arb, devices: 
 
 def _eigenvalues_above(x: arb, signal: Pulse, q: arb) -> int:
     """A rank-one term lifts at most one eigenvalue of the diagonal part past x. It does so just
-    when (1 − q) Σ p_n / (x − q p_n) exceeds 1, and the tail adds at most w / (x − w) to it."""
+    when (1 − q) Σ p_n / (x − q p_n) exceeds 1, and the tail adds at most w / (x − w) to it.
+
+    The count holds for the cut state too, whose tail adds nothing.
+    """
     gaps = [x - q * chance for chance in signal.chances]
     demand(x > signal.tail and all(gap < 0 or gap > 0 for gap in gaps), "x avoids the poles")
     kept = (1 - q) * sum(chance / gap for chance, gap in zip(signal.chances, gaps, strict=True))
