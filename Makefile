@@ -10,7 +10,7 @@ sweep: install
 	$(BIN)/decoysweep plot $(OUT) --out $(OUT)/key_rates.png
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

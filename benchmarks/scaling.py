@@ -4,30 +4,27 @@ python benchmarks/scaling.py
 """
 
 import multiprocessing
+import resource
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-import psutil
-
+import replay
 from decoysweep import run_sweep
-from decoysweep.engine.point import solve_points
-from decoysweep.engine.threads import one_thread
-from decoysweep.inputs.spec import load_spec
+from decoysweep.engine import graph
 
 
-def grid(points: int, **settings: Any) -> dict[str, Any]:
-    return {"q": 0.9564, "distance_km": [300 * k / points for k in range(points)], **settings}
+def grid(points: int) -> dict[str, Any]:
+    return {"q": 0.9564, "distance_km": {"start": 300 / points, "stop": 300, "step": 300 / points}}
 
 
 def measure(spec: dict[str, Any], workers: int) -> dict[str, float]:
     """Figures from the first tenth of the points on, which leaves out Ray's start."""
-    me, marks, peak = psutil.Process(), [], 0
+    marks = []
 
     def progress(done: int, total: int) -> None:
-        nonlocal peak
-        peak = max(peak, me.memory_info().rss)
         if done >= total / 10 and (not marks or done == total):
             marks.append((done, time.perf_counter(), time.process_time()))
 
@@ -39,38 +36,34 @@ def measure(spec: dict[str, Any], workers: int) -> dict[str, float]:
         "seconds": (end - start) / (last - first),
         # This runs to the very end, so the last merge of the tables is paid for too.
         "driver_seconds": (time.process_time() - cpu) / (last - first),
-        "peak_mib": max(peak, me.memory_info().rss) / 2**20,
+        "peak_mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
 
 
-def without_ray(spec: dict[str, Any]) -> float:
-    with one_thread():
-        return sum(each.key_rate["seconds"] for each in solve_points(list(load_spec(spec))))
+def fresh(work: Callable[..., dict[str, float]], *arguments: Any) -> dict[str, float]:
+    """Make the call in a new process, so that each run's memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
 
 
-def fresh(*calls: tuple[Any, ...]) -> list[Any]:
-    """Make the calls at once, each in a new process."""
-    with ProcessPoolExecutor(len(calls), multiprocessing.get_context("spawn")) as pool:
-        return [future.result() for future in [pool.submit(*call) for call in calls]]
+def at_full_tilt(points: int) -> dict[str, float]:
+    graph.solve_points = replay.replayed_points
+    return measure(grid(points), 2)
 
 
 def main() -> None:
-    [one], [two] = (fresh((measure, grid(300), workers)) for workers in (1, 2))
-    print(f"optimised points, one worker: {one['seconds']:.3f} s each; two: {two['seconds']:.3f} s")
-    print(f"two workers are {one['seconds'] / two['seconds']:.2f} times as fast")
-    alone, together = (max(fresh(*[(without_ray, grid(50))] * count)) for count in (1, 2))
-    print(
-        f"two plain processes on this machine are {2 * alone / together:.2f} times as fast as one"
-    )
-    print(f"driver CPU per optimised point, with two workers: {1e3 * two['driver_seconds']:.2f} ms")
-
-    for points in (1_000, 10_000):
-        [found] = fresh((measure, grid(points, signal_intensity=0.5, tagging="fock"), 2))
+    # The machine's speed drifts, so one worker and two take turns.
+    runs = [fresh(measure, grid(150), workers)["seconds"] for workers in (1, 2, 2, 1)]
+    one, two = (runs[0] + runs[3]) / 2, (runs[1] + runs[2]) / 2
+    print(f"an optimised point takes {one:.3f} s with one worker, and {two:.3f} s with two")
+    print(f"two workers are {one / two:.2f} times as fast")
+    for points in (1_000, 10_000, 30_000):
+        found = fresh(at_full_tilt, points)
         print(
-            f"{points:,} fixed-intensity points: driver CPU {1e3 * found['driver_seconds']:.2f} ms "
-            f"a point, peak memory {found['peak_mib']:.0f} MiB"
+            f"{points:,} replayed points: driver CPU {1e3 * found['driver_seconds']:.2f} ms each, "
+            f"enough for {one / found['driver_seconds']:.0f} cores; "
+            f"peak memory {found['peak_mib']:.0f} MiB"
         )
-    print(f"one driver can feed {one['seconds'] / two['driver_seconds']:.0f} cores")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from decoysweep.storage.writer import open_writer
 
 @dataclass(frozen=True)
 class SweepReport:
-    """`computed` counts this run's points, `failed` among them. The rest were stored before."""
+    """`computed` counts this run's points, and `failed` those with no rate."""
 
     points: int
     computed: int
@@ -76,7 +76,8 @@ def run_sweep(
     computed = failed = nodes = 0
     report = progress or (lambda *_: None)
     with Interrupts() as interrupts, open_writer(Location(out), [checked.text]) as writer:
-        total, missing = len(checked), sum(1 for _ in _missing(checked, writer.stored))
+        total = len(checked)
+        missing = sum(1 for _ in _missing(checked, writer.stored)) if writer.stored else total
         report(total - missing, total)
         if missing:
             with _pool(checked, workers, address, use_ray, interrupts) as pool:
@@ -86,7 +87,7 @@ def run_sweep(
                     for finished in Scheduler(pool, _missing(checked, writer.stored), missing):
                         writer.add(finished)
                         computed += len(finished)
-                        failed += sum(each.key_rate["status"] == "failed" for each in finished)
+                        failed += sum("key_rate" not in each.key_rate for each in finished)
                         report(total - missing + computed, total)
                         interrupts.check()
                 except KeyboardInterrupt:

@@ -129,7 +129,10 @@ def _warm_start(observations: Observations, tag: Tag, neighbour: Rate | None) ->
     distance = abs(math.log(observations.intensities[0] / neighbour.intensities[0]))
     for block in neighbour.blocks if distance < _NEAR else ():
         if block.tag.block == tag.block and block.yields.multipliers is not None:
-            return WarmStart(block.yields.multipliers, distance)
+            # The signal's multiplier varies inversely with the tag's weight.
+            multipliers = block.yields.multipliers.copy()
+            multipliers[..., 0] *= block.tag.weight / tag.weight
+            return WarmStart(multipliers, distance)
     return None
 
 

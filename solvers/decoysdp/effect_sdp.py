@@ -76,11 +76,14 @@ def certify(problems: EffectSdps, multipliers: Array, estimates: Array) -> Effec
     multipliers = multipliers - 2e-12 * abs(multipliers)
     bounds = _dual_values(problems, multipliers)
 
-    trivial = np.where(problems.signs > 0, 0, -problems.ceilings)
-    behind = np.flatnonzero(bounds < trivial)
+    # λ = 0 proves that Y ≥ 0 and Y ≤ 1. The signal alone proves the ceiling.
+    trivial = np.where(problems.signs > 0, 0.0, -1.0)
+    multipliers[~(bounds >= trivial)] = 0
+    bounds = np.fmax(bounds, trivial)
+    behind = np.flatnonzero(bounds < -problems.ceilings)
     if len(behind):
         plain = np.zeros_like(multipliers)
-        plain[(problems.signs < 0) & (problems.ceilings < 1), 0] = -(1 + 1e-6) / problems.weight
+        plain[:, 0] = -(1 + 1e-6) / problems.weight
         values = _dual_values(problems.select(behind), plain[behind])
         better = values > bounds[behind]
         bounds[behind[better]], multipliers[behind[better]] = values[better], plain[behind[better]]

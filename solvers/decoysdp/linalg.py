@@ -14,7 +14,7 @@ _LARGEST_QR_SIZE = 25
 
 
 def dagger(matrix: Array) -> Array:
-    return matrix.conj().swapaxes(-1, -2)
+    return (matrix.conj() if matrix.dtype.kind == "c" else matrix).swapaxes(-1, -2)
 
 
 def hermitian_part(matrix: Array) -> Array:

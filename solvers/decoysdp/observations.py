@@ -72,4 +72,5 @@ def error_correction_leak(protocol: Protocol, observations: Observations, f_ec: 
         nats = right * math.log1p(wrong / right) + wrong * math.log1p(right / wrong)
     # Fano's term, for keys of more than two values.
     nats += wrong * math.log(max(len(each.states) for each in protocol.announcements) - 1)
-    return float(f_ec * nats / math.log(2))
+    # The allowance for underflow alone is no leak: any entropy is rounded down by far more.
+    return float(f_ec * nats / math.log(2)) if nats > 1e-290 else 0.0

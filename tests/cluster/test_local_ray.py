@@ -3,6 +3,8 @@
 import ipaddress
 import os
 import signal
+import subprocess
+import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -126,3 +128,16 @@ def fragile(device):
     [failed] = table[table["status"] != "ok"].itertuples()
     assert (failed.distance_km, failed.status) == (50, "failed")
     assert "Crashed" in failed.message and pd.isna(failed.key_rate)
+
+
+def test_one_process_can_run_two_sweeps_and_keeps_its_environment(tmp_path):
+    script = f"""
+import os, ray, decoysweep
+before = dict(os.environ)
+for km in (0, 10):
+    decoysweep.run_sweep({{"distance_km": km}}, out={str(tmp_path)!r}, workers=1)
+    assert not ray.is_initialized() and os.environ["HOME"] == before["HOME"]
+    assert os.environ.get("RAY_AUTH_TOKEN") == before.get("RAY_AUTH_TOKEN")
+"""
+    assert subprocess.run([sys.executable, "-c", script], timeout=200).returncode == 0
+    assert list(read_table(tmp_path)["status"]) == ["ok", "ok"]

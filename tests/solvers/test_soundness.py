@@ -123,13 +123,14 @@ def test_a_nearly_pure_state_keeps_its_entropy():
 def test_a_small_entropy_beside_a_decoy_is_still_proved():
     """Here an interior-point method that lowers its gap too eagerly gets stranded."""
     settings = {
-        "q": 0.9633,
-        "signal_intensity": 0.42842,
-        "decoy_intensities": [0, 0.42809],
-        "dark_count": 2e-5,
+        "q": 0.96328345,
+        "signal_intensity": 0.42842138,
+        "decoy_intensities": [0, 0.42809341],
     }
-    rates = [rate_of(tagging="fock", distance_km=km, **settings) for km in range(240, 252)]
-    assert all(rate.entropy > 0 and rate.gap < 1e-5 * rate.entropy for rate in rates)
+    settings |= {"dark_count": 1.78724e-5, "x_fraction": 0.71967847, "tagging": "fock"}
+    for distance in np.linspace(245, 247, 9):
+        rate = rate_of(distance_km=distance, **settings)
+        assert rate.gap < 1e-5 * rate.entropy
 
 
 def test_the_bounds_stay_tight_at_1000_km():

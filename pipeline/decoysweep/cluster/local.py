@@ -46,6 +46,7 @@ def loopback_environment() -> Iterator[Path]:
         # Ray reads two of these at import, which may lie in the past. Importing it first and
         # patching both also leaves a later connection to a real cluster unharmed.
         from ray._private import ray_constants
+        from ray._raylet import AuthenticationTokenLoader
 
         with (
             patch.dict(os.environ, settings),
@@ -53,7 +54,13 @@ def loopback_environment() -> Iterator[Path]:
                 ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False
             ),
         ):
-            yield Path(scratch)
+            # Ray remembers the first token that it sees, and this one is for this instance alone.
+            tokens = AuthenticationTokenLoader.instance()
+            tokens.reset_cache()
+            try:
+                yield Path(scratch)
+            finally:
+                tokens.reset_cache()
 
 
 @contextmanager

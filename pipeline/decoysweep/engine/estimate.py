@@ -40,16 +40,14 @@ def sampled_cost(points: Iterable[Point]) -> tuple[int, int, float]:
 
 
 def _quick_cost(point: Point) -> tuple[int, float]:
-    sdps, seconds = 0, 0.0
+    sdps = 0
 
-    def timed(job: Job) -> object:
-        nonlocal sdps, seconds
-        started = time.perf_counter()
-        result = job()
-        sdps, seconds = sdps + job.sdps, seconds + time.perf_counter() - started
-        return result
+    def counted(job: Job) -> object:
+        nonlocal sdps
+        sdps += job.sdps
+        return job()
 
-    run_here(point_steps(point), timed)
+    seconds = run_here(point_steps(point), counted).key_rate["seconds"]
     return sdps, seconds
 
 

@@ -18,7 +18,7 @@ from decoysweep.engine.rows import PointRows
 from decoysweep.errors import TaskCrashedError
 from decoysweep.inputs.parameters import Point
 
-_TASK_SECONDS = 1.0
+_TASK_SECONDS = 2.0
 
 
 class Pool(typing.Protocol):
@@ -113,7 +113,7 @@ class Scheduler:
                 continue
             batch.append(point)
             # Batches shrink towards the end, so that no worker is left with a long last one.
-            worthwhile = _TASK_SECONDS / self._seconds_per_point
+            worthwhile = _TASK_SECONDS / self._seconds_per_point if self._pool.window > 1 else 1
             if len(batch) >= min(worthwhile, self._remaining / self._pool.window):
                 yield self._quick(batch)
                 batch = []

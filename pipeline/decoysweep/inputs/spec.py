@@ -40,13 +40,6 @@ class Spec:
         for values in product(*self.axes.values()):
             yield resolved_point(dict(zip(self.axes, values, strict=True)))
 
-    def __getitem__(self, index: int) -> Point:
-        chosen = {}
-        for name, values in reversed(list(self.axes.items())):
-            index, place = divmod(index, len(values))
-            chosen[name] = values[place]
-        return resolved_point(chosen)
-
 
 def load_spec(source: SpecSource) -> Spec:
     """A checked spec, from a YAML file or from a mapping with the same keys."""

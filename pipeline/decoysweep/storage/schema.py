@@ -114,6 +114,11 @@ def make_metadata(specs: list[str]) -> dict[str, str]:
     }
 
 
+def latest_last(specs: list[str]) -> list[str]:
+    """Each spec once, in the order of its latest use."""
+    return list(dict.fromkeys(reversed(specs)))[::-1]
+
+
 def specs_in(schema: pa.Schema, where: str) -> list[str]:
     """The specs in a stored table's metadata, once its format is seen to be one we read."""
     found = {key.decode(): value.decode() for key, value in (schema.metadata or {}).items()}

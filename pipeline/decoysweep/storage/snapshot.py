@@ -4,6 +4,7 @@ A part is four small files with one prefix, in `parts/`. It counts once its `key
 exists, and it overrides what the tables say of the same points.
 """
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ import pyarrow.parquet as pq
 from decoysdp.errors import InputError
 from decoysweep.errors import StorageError
 from decoysweep.storage.location import FolderName, Location
-from decoysweep.storage.schema import POINT_COLUMNS, SCHEMAS, specs_in
+from decoysweep.storage.schema import POINT_COLUMNS, SCHEMAS, latest_last, specs_in
 
 PARTS = "parts"
 _MARKER = "key_rates.parquet"
@@ -39,7 +40,8 @@ class Snapshot:
         owners: dict[str, str] = {}
         for prefix in self.prefixes:
             with self._opened(prefix + _MARKER) as file:
-                self.specs += specs_in(file.schema_arrow, f"{location.label}/{prefix}{_MARKER}")
+                specs = specs_in(file.schema_arrow, f"{location.label}/{prefix}{_MARKER}")
+                self.specs = latest_last(self.specs + specs)
                 found = file.read(["point_id", "status"], use_threads=False).to_pydict()
             for point, status in zip(found["point_id"], found["status"], strict=True):
                 if status == "failed" and self.statuses.get(point, "failed") != "failed":
@@ -50,7 +52,7 @@ class Snapshot:
                     self._superseded[""].add(point)
                     self._superseded[owners.get(point, "")].add(point)
                     owners[point] = prefix
-                self.statuses[point] = status
+                self.statuses[point] = sys.intern(status)
 
     def batches(self, table: str) -> Iterator[pa.Table]:
         """The table's rows, a few at a time, each point's once."""

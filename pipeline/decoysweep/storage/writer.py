@@ -13,16 +13,22 @@ from decoysdp.errors import InputError
 from decoysweep.errors import StorageError
 from decoysweep.storage.location import UNFINISHED, Location
 from decoysweep.storage.lock import LOCK, writer_lock
-from decoysweep.storage.schema import SCHEMAS, make_metadata, to_tables
+from decoysweep.storage.schema import POINT_COLUMNS, SCHEMAS, latest_last, make_metadata, to_tables
 from decoysweep.storage.snapshot import PARTS, Snapshot
 
 if TYPE_CHECKING:
     from decoysweep.engine.rows import PointRows
 
 _FLUSH_SECONDS = 2.0
-_FLUSH_POINTS = 500
+_FLUSH_POINTS = 400
 _MERGE_SECONDS = 15.0
-_ROW_GROUP_BYTES = 4 * 2**20
+_ROW_GROUP_BYTES = 2 * 2**20
+# Only labels and parameters repeat, and encoding is the driver's largest cost.
+_PARQUET_OPTIONS = {
+    "use_dictionary": ["point_id", *POINT_COLUMNS, "status", "tagging_used", "state", "outcome"],
+    "write_statistics": ["distance_km", "key_rate"],
+    "write_page_checksum": True,
+}
 
 
 @contextmanager
@@ -52,8 +58,7 @@ class Writer:
                 "use another folder, so that it is not overwritten"
             )
         self.stored = found.statuses
-        # Each spec once, in the order of its latest use.
-        self._metadata = make_metadata(list(dict.fromkeys(reversed(found.specs + specs)))[::-1])
+        self._metadata = make_metadata(latest_last(found.specs + specs))
         self._unsaved: list[PointRows] = []
         self._next_flush = self._next_merge = 0.0
 
@@ -110,7 +115,7 @@ class Writer:
         schema = SCHEMAS[table].with_metadata(self._metadata)
         with (
             self._location.writing(f"{prefix}{table}.parquet") as stream,
-            pq.ParquetWriter(stream, schema, write_page_checksum=True) as file,
+            pq.ParquetWriter(stream, schema, **_PARQUET_OPTIONS) as file,
         ):
             group: list[pa.Table] = []
             size = 0

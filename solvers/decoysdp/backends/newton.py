@@ -19,7 +19,8 @@ from decoysdp.linalg import Array, dagger, diagonal, graded_eigh
 MAX_ITERATIONS = 120
 _CENTRED = 1.0  # the squared Newton decrement under which τ is lowered
 _SHRINK = 0.05
-_STEP_LENGTHS = np.array([4, 2, 1.4, 1, 0.8, 0.6, 0.4, 0.25, 0.12, 0.05, 0.015, 0.003])
+# The last is never taken. It gives the merit to beat.
+_STEP_LENGTHS = np.array([4, 2, 1.4, 1, 0.8, 0.6, 0.4, 0.25, 0.12, 0.05, 0.015, 0.003, 0])
 
 
 @dataclass
@@ -112,18 +113,19 @@ def _iterate(batch: _Batch) -> tuple[Array, Array]:
     values, vectors = graded_eigh(combined.reshape(count, size, size) + batch.offsets)
     x = np.concatenate([values, _apply(batch.slacks, trial)], axis=1)
     linear = (batch.costs * trial).sum(axis=1)
-    accepted = linear + _smoothed(x, tau) <= batch.merit + 0.1 * batch.tau
-
     least = _lesser_share(x, tau)
+    accepted = linear + _smoothed(x, tau, least) <= batch.merit + 0.1 * batch.tau
+
     e, rest = np.where(x < 0, least, 1 - least), np.where(x < 0, 1 - least, least)
-    pairs, rest_pairs = e[:, :, None] * e[:, None, :], rest[:, :, None] * rest[:, None, :]
-    divided = pairs * rest_pairs / (pairs + rest_pairs)  # τ × the divided differences of e(x)
+    # τ × the divided differences of e(x) is 1 / (1/(e_i e_j) + 1/((1 − e_i)(1 − e_j))).
+    inverses = 1 / np.stack([e, rest], axis=1)
+    divided = (1 / (dagger(inverses[..., :size]) @ inverses[..., :size])).reshape(count, 1, -1)
+    divided[..., :: size + 1] = 0
     rotated = dagger(vectors)[:, None] @ batch.matrices @ vectors[:, None]
     slopes = np.concatenate([diagonal(rotated), dagger(batch.slacks)], axis=2)
     flat = rotated.reshape(count, unknowns, -1)
-    off_diagonal = (divided[:, :size, :size] * (1 - np.eye(size))).reshape(count, 1, -1)
-    turning = (flat * off_diagonal) @ dagger(flat)
-    weighted = slopes * diagonal(divided)[:, None, :]
+    turning = (flat * divided) @ dagger(flat)
+    weighted = slopes / (inverses * inverses).sum(axis=1, keepdims=True)
     hessian = turning + weighted @ dagger(slopes)  # × τ
     gradient = batch.costs + _apply(slopes, e)
     drift = _apply(weighted, x / tau)  # −τ × the gradient's derivative in τ
@@ -140,9 +142,9 @@ def _iterate(batch: _Batch) -> tuple[Array, Array]:
 
     # Choose the step's length on a model that needs no eigendecomposition: eigenvalues move in
     # straight lines, and the turning of the eigenvectors adds a quadratic.
-    new_tau, lengths = tau * shrink, np.append(_STEP_LENGTHS, 0)
+    new_tau, lengths = (tau * shrink)[:, :, None], _STEP_LENGTHS
     moved = x[:, None, :] + lengths[:, None] * (step[:, None, :] @ slopes)
-    model = _smoothed(moved, new_tau[:, :, None])
+    model = _smoothed(moved, new_tau, _lesser_share(moved, new_tau))
     model += lengths * (batch.costs * step).sum(axis=1, keepdims=True)
     model += lengths**2 * (step * _apply(turning, step / tau)).sum(axis=1, keepdims=True) / 2
     step *= _STEP_LENGTHS[model[:, :-1].argmin(axis=1), None]
@@ -150,7 +152,7 @@ def _iterate(batch: _Batch) -> tuple[Array, Array]:
     batch.point = np.where(accepted[:, None], trial, batch.point)
     batch.step = np.where(accepted[:, None], step, 0.4 * batch.step)
     batch.merit = np.where(accepted, linear + model[:, -1], batch.merit)
-    batch.tau = new_tau[:, 0]
+    batch.tau = new_tau[:, 0, 0]
     impossible = accepted & (dual_value > batch.ceilings)
     return converged | impossible, dual_value + gap
 
@@ -161,8 +163,7 @@ def _lesser_share(x: Array, tau: Array) -> Array:
     return 1 / (1 + ratio + np.sqrt(1 + ratio * ratio))
 
 
-def _smoothed(x: Array, tau: Array) -> Array:
-    least = _lesser_share(x, tau)
+def _smoothed(x: Array, tau: Array, least: Array) -> Array:
     return (np.maximum(x, 0) - abs(x) * least + tau * np.log(least * (1 - least))).sum(axis=-1)
 
 

@@ -1,0 +1,96 @@
+"""The manual's examples are run, and what it names exists."""
+
+import doctest
+import importlib
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import decoysdp
+import decoysweep
+from decoysweep.cli import app
+from decoysweep.inputs.parameters import NAMES
+from decoysweep.inputs.spec import load_spec
+from decoysweep.storage.schema import SCHEMAS
+from helpers import ROOT, written
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def run_console(text):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for line, expected in re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", text, flags=re.M):
+        result = subprocess.run(
+            line, shell=True, capture_output=True, text=True, env=os.environ | {"PATH": path}
+        )
+        assert result.returncode == 0, result
+        assert doctest.OutputChecker().check_output(expected, result.stdout, FLAGS), result.stdout
+
+
+def parse_commands(text):
+    """Commands that need a cluster are run by the cluster tests, and only parsed here."""
+    for line in re.findall(r"^decoysweep (.*)", text, flags=re.M):
+        name, *arguments = shlex.split(line, comments=True)
+        typer.main.get_command(app).commands[name].make_context(name, arguments)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for language, text in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), flags=re.M | re.S):
+        if language == "pycon":
+            session = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+            assert doctest.DocTestRunner(optionflags=FLAGS).run(session).failed == 0
+        elif language == "yaml":
+            assert len(load_spec(written(tmp_path / "page.yaml", text))) > 1
+        else:
+            {"console": run_console, "sh": parse_commands}[language](text)
+    for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text()):
+        assert (page.parent / target).exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+
+
+def test_the_table_of_results_names_real_functions_and_tests():
+    page = (ROOT / "docs/method.md").read_text()
+    rows = re.findall(r"^\|[^|]*\|([^|]*)\| `(test_\w+)` \|$", page, flags=re.M)
+    tests = "".join(path.read_text() for path in (ROOT / "tests/solvers").glob("*.py"))
+    assert len(rows) >= 10
+    for functions, test in rows:
+        assert f"def {test}(" in tests
+        for module, name in re.findall(r"`([\w.]+)\.(\w+)`", functions):
+            assert callable(getattr(importlib.import_module(f"decoysdp.{module}"), name))
+
+
+def test_every_key_and_column_is_documented_and_every_public_name_loads():
+    manual = "".join(page.read_text() for page in PAGES)
+    columns = {name for schema in SCHEMAS.values() for name in schema.names}
+    assert [name for name in {*NAMES, *columns} if f"`{name}`" not in manual] == []
+    for package in (decoysdp, decoysweep):
+        assert all(callable(getattr(package, name)) for name in package.__all__)
+
+
+def run_example(name):
+    return subprocess.check_output([sys.executable, ROOT / "examples" / name], text=True)
+
+
+def test_the_cat_state_example():
+    lower, truth, upper = map(float, run_example("cat_state.py").split("<="))
+    assert 0.7 * truth < lower < truth < upper < 1.4 * truth
+
+
+def test_the_example_of_ones_own_protocol():
+    # With half of each side's choices in Z, it keeps half of what BB84 with two key bases does.
+    bb84 = decoysweep.key_rate(protocol="bb84", q=0.9564, distance_km=100).key_rate
+    assert 0.5 * bb84 / 2 < float(run_example("own_protocol.py").split()[0]) <= bb84 / 2
+
+
+def test_the_bundled_counts_are_what_their_script_draws():
+    assert run_example("simulate_counts.py") == decoysweep.example("simulated-counts")
