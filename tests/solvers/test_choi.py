@@ -105,3 +105,11 @@ def test_choi_gives_bb84_about_the_povm_rate():
 def test_a_choi_matrix_too_large_for_memory_is_refused():
     with pytest.raises(InputError, match="lower alice_cutoff"):
         rate_of(decoy_method="choi-joint", alice_cutoff=60, distance_km=0, signal_intensity=0.5)
+
+
+def test_the_printed_method_works_with_a_faint_signal_at_300_km():
+    settings = {"q": 0.9564, "tagging": "eigen", "signal_intensity": 0.003, "distance_km": 300}
+    settings |= {"decoy_intensities": [0, 0.01]}
+    assert rate_of(decoy_method="choi", **settings).balance == pytest.approx(
+        rate_of(**settings).balance, rel=0.02
+    )

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,15 @@ from decoysdp.errors import SolverError, SolverUnavailableError
 
 _SECONDS = 1800.0
 # One thread each, because the sweep around them already fills the cores.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "clarabel": {"max_threads": 1, "time_limit": _SECONDS, "accept_unknown": True},
-    "mosek": {
-        "accept_unknown": True,
-        "mosek_params": {"MSK_IPAR_NUM_THREADS": 1, "MSK_DPAR_OPTIMIZER_MAX_TIME": _SECONDS},
-    },
+_CLARABEL = {"max_threads": 1, "time_limit": _SECONDS, "accept_unknown": True}
+_MOSEK = {"MSK_IPAR_NUM_THREADS": 1, "MSK_DPAR_OPTIMIZER_MAX_TIME": _SECONDS}
+# The settings to try, in turn. Our problems come scaled, and Clarabel's own scaling can undo that.
+_OPTIONS: dict[str, list[dict[str, Any]]] = {
+    "clarabel": [
+        _CLARABEL | {"equilibrate_enable": False},
+        _CLARABEL | {"static_regularization_constant": 1e-7},
+    ],
+    "mosek": [{"accept_unknown": True, "mosek_params": _MOSEK}],
 }
 
 
@@ -47,12 +51,16 @@ def require(solver: str) -> None:
 
 def attempt(problem: Any, solver: str) -> bool:
     """Solve a CVXPY problem, and say whether a point came back. Its quality is judged later."""
+    return any(_attempt(problem, solver, options) for options in _OPTIONS[solver])
+
+
+def _attempt(problem: Any, solver: str, options: dict[str, Any]) -> bool:
     import cvxpy
 
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver=solver.upper(), warm_start=False, **_OPTIONS[solver])
+            problem.solve(solver=solver.upper(), warm_start=False, **deepcopy(options))
     except cvxpy.SolverError:
         return False
     except BaseException as error:
