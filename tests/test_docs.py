@@ -87,9 +87,9 @@ def test_the_cat_state_example():
 
 
 def test_the_example_of_ones_own_protocol():
-    # With half of each side's choices in Z, it keeps half of what BB84 with two key bases does.
+    # With no noise, three states do as well as four. Key comes from one basis, and BB84's from two.
     bb84 = decoysweep.key_rate(protocol="bb84", q=0.9564, distance_km=100).key_rate
-    assert 0.5 * bb84 / 2 < float(run_example("own_protocol.py").split()[0]) <= bb84 / 2
+    assert float(run_example("own_protocol.py").split()[0]) == pytest.approx(bb84 / 2, rel=1e-3)
 
 
 def test_the_bundled_counts_are_what_their_script_draws():

@@ -152,17 +152,23 @@ def _client(address: str) -> Iterator[Any]:
 
 
 def _start(client: Any, job_id: str, request: dict[str, Any], spec: Spec | None) -> None:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as staging:
         Path(folder, "request.json").write_text(json.dumps(request))
         if spec:
             Path(folder, "spec.yaml").write_text(spec.text, encoding="utf-8")
-        runtime_env = shipped_code(spec)
-        runtime_env["working_dir"] = folder
-        # The Jobs API ships packages only, so a lone module travels in the working directory.
-        for module in [each for each in runtime_env["py_modules"] if Path(each).is_file()]:
-            runtime_env["py_modules"].remove(module)
-            shutil.copy(module, folder)
+        code = shipped_code(spec)
+        packages = [_as_package(Path(module), Path(staging)) for module in code["py_modules"]]
+        runtime_env = code | {"py_modules": packages, "working_dir": folder}
         client.submit_job(entrypoint=_ENTRYPOINT, submission_id=job_id, runtime_env=runtime_env)
+
+
+def _as_package(module: Path, staging: Path) -> str:
+    """The Jobs API ships folders only, so a lone module becomes a package's `__init__`."""
+    if module.is_dir():
+        return str(module)
+    (staging / module.stem).mkdir()
+    shutil.copy(module, staging / module.stem / "__init__.py")
+    return str(staging / module.stem)
 
 
 def _wait(client: Any, job_id: str, seconds: float) -> None:

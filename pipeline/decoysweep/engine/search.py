@@ -32,7 +32,7 @@ def best_intensity(
 def first_guess(tagging: str, q: float, transmittance: float) -> float:
     """Roughly the best intensity for block 1. It only saves time; the search goes where it must.
 
-    An eigenvector's multi-photon share grows as (1 − q)²μ, and must stay under the transmittance.
+    An eigenvector's share of other photon numbers, about (1 − q)²μ, must stay under η.
     """
     if tagging == "fock":
         return 0.65
@@ -107,13 +107,7 @@ class _Search:
         for turn in range(_MAX_CLIMB):
             xs = sorted(self.rates)
             ys = [score(self.rates[x]) for x in xs]
-            k = xs.index(best)
-            while (
-                higher := max(range(max(k - 1, 0), min(k + 2, len(xs))), key=ys.__getitem__)
-            ) != k:
-                if ys[higher] == ys[k]:
-                    break
-                k = higher
+            k = _uphill(ys, xs.index(best))
             best = xs[k]
             if score is _ratio and ys[k] > 1:
                 return
@@ -130,6 +124,14 @@ def _balance(rate: Rate) -> float:
 
 def _ratio(rate: Rate) -> float:
     return min(rate.entropy / rate.leak, 2) if rate.leak else 2.0 * (rate.entropy > 0)
+
+
+def _uphill(ys: list[float], k: int) -> int:
+    while True:
+        higher = max((k, max(k - 1, 0), min(k + 1, len(ys) - 1)), key=ys.__getitem__)
+        if higher == k:
+            return k
+        k = higher
 
 
 def _next_point(

@@ -5,6 +5,7 @@ import importlib
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -30,8 +31,8 @@ def protocol_name(text: str) -> str:
 
 def look_in(folder: Path) -> None:
     """Let protocol modules be found in this folder, after everything that is installed."""
-    if str(folder.resolve()) not in sys.path:
-        sys.path.append(str(folder.resolve()))
+    if (entry := str(folder.resolve())) not in sys.path:
+        sys.path.append(entry)
 
 
 @lru_cache(maxsize=64)
@@ -67,7 +68,9 @@ def _function(name: str) -> Callable[[Device], Protocol]:
     if name in BUILT_IN:
         return BUILT_IN[name]
     module, _, function = name.partition(":")
-    look_in(Path.cwd())
+    # Ray replaces a job's working directory under it, where nodes share a disk.
+    with suppress(FileNotFoundError):
+        look_in(Path.cwd())
     try:
         return getattr(importlib.import_module(module), function)
     except Exception as error:
