@@ -4,8 +4,9 @@ The benchmarks time these, and the tests use them as a second formulation. They 
 primal values, which prove nothing.
 """
 
-import time
 import warnings
+from collections.abc import Callable
+from functools import partial
 
 import cvxpy
 import numpy as np
@@ -61,8 +62,8 @@ def _solved(problem: cvxpy.Problem) -> float:
     return problem.value
 
 
-def qics_entropy(protocol: Protocol, tag: Tag, yields: Yields) -> tuple[float, float]:
-    """The key-rate SDP over ρ_AB itself, with one flag per outcome: bits, and QICS's seconds."""
+def qics_problem(protocol: Protocol, tag: Tag, yields: Yields) -> Callable[[], float]:
+    """The key-rate SDP over ρ_AB itself, with one flag per outcome. Call the result for bits."""
     chances = protocol.probabilities
     overlaps = protocol.modes @ protocol.modes.T
     gram = sum(weight * overlaps**n for n, weight in enumerate(tag.vector**2))
@@ -93,7 +94,7 @@ def qics_entropy(protocol: Protocol, tag: Tag, yields: Yields) -> tuple[float, f
         kept = sum(blocks[b][0][j - 1] for j in announcement.outcomes)
         size = np.linalg.norm(kept, 2)
         kraus = np.kron(support[list(announcement.states)], np.linalg.cholesky(kept / size).T)
-        cones.append(qics.cones.QuantKeyDist([kraus], 2))
+        cones.append(partial(qics.cones.QuantKeyDist, [kraus], 2))
         maps += [np.eye(starts[-1])[[number]], columns(b, bases[b])]
         costs[number] = size * blocks[b][1] / scale
     for b, (block, size) in enumerate(blocks):
@@ -112,15 +113,17 @@ def qics_entropy(protocol: Protocol, tag: Tag, yields: Yields) -> tuple[float, f
         (chances[:, None] * y[:, 1:]).ravel() / scale for y in (yields.lower, yields.upper)
     )
     cones += [
-        qics.cones.NonNegOrthant(sum(map(len, positive)) + 2 * len(seen)),
-        qics.cones.PosSemidefinite(rank),
+        partial(qics.cones.NonNegOrthant, sum(map(len, positive)) + 2 * len(seen)),
+        partial(qics.cones.PosSemidefinite, rank),
     ]
     whitening = np.outer(*2 * [1 / np.sqrt(spectrum + tag.error)]).reshape(-1, 1)
     matrix = np.vstack([*maps, *positive, seen, -seen, -whitening * marginal])
     offsets = np.concatenate([-lower, upper + 1e-12, np.eye(rank).ravel()])
     offsets = np.append(np.zeros(len(matrix) - len(offsets)), offsets)[:, None]
 
-    started = time.perf_counter()
-    model = qics.Model(c=costs, G=-matrix, h=offsets, cones=cones)
-    result = qics.Solver(model, verbose=0).solve()
-    return float(result["p_obj"] * scale / np.log(2)), time.perf_counter() - started
+    def solve() -> float:
+        # A cone keeps state from a solve, so each one gets new cones.
+        model = qics.Model(c=costs, G=-matrix, h=offsets, cones=[make() for make in cones])
+        return float(qics.Solver(model, verbose=0).solve()["p_obj"] * scale / np.log(2))
+
+    return solve

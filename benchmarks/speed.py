@@ -8,13 +8,15 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy.linalg import block_diag
 
 import baselines
-from decoysdp.backends import interior_point, newton
+from decoysdp.backends import newton
 from decoysdp.chain import Rate
 from decoysdp.choi import experiments_for
 from decoysdp.effect_sdp import EffectBounds
@@ -61,7 +63,7 @@ def general_purpose(point: Point) -> float:
     rate = run_here(best_rate(point), call)
     [block] = rate.blocks
     protocol = build_protocol(point.protocol, point.device)
-    return block.tag.weight * baselines.qics_entropy(protocol, block.tag, block.yields)[0]
+    return block.tag.weight * baselines.qics_problem(protocol, block.tag, block.yields)()
 
 
 def printed_method(point: Point) -> float:
@@ -86,32 +88,39 @@ def printed_method(point: Point) -> float:
     return found[0, 1, 1]
 
 
-def versus(ours_seconds: float, seconds: float, difference: float) -> str:
-    ratio = seconds / ours_seconds
-    return f"{1e3 * ours_seconds:.1f} ms | {seconds:.2f} s | {ratio:,.0f} | {difference:.0e}"
+def in_turns(
+    mine: Callable[[], Any], theirs: Callable[[], Any], rounds: int
+) -> tuple[Any, Any, str]:
+    """Both results, and the median times. Turns keep the machine's drift out of the ratio."""
+    our_runs, their_runs = [timed(mine)], []
+    for _ in range(rounds):
+        their_runs.append(timed(theirs, repeats=1))
+        our_runs.append(timed(mine))
+    short, long = (statistics.median(s for _, s in runs) for runs in (our_runs, their_runs))
+    times = f"{1e3 * short:.0f} ms | {long:.2f} s | {long / short:,.0f}"
+    return our_runs[0][0], their_runs[0][0], times
 
 
 def cold_rate(settings: dict[str, Any]) -> str:
     point = make_point(settings)
-    rate, seconds = timed(ours, point)
-    entropy, theirs = timed(general_purpose, point, repeats=3)
-    return versus(seconds, theirs, entropy / rate.entropy - 1)
+    rate, entropy, times = in_turns(partial(ours, point), partial(general_purpose, point), 3)
+    return f"{times} | {entropy / rate.entropy - 1:.0e}"
 
 
 def printed(settings: dict[str, Any]) -> str:
     point = make_point(settings)
-    rate, seconds = timed(ours, point)
-    z_yield, theirs = timed(printed_method, point, repeats=1)
-    return versus(seconds, theirs, z_yield / rate.blocks[0].yields.lower[0, 2] - 1)
+    rate, z_yield, times = in_turns(partial(ours, point), partial(printed_method, point), 1)
+    return f"{times} | {z_yield / rate.blocks[0].yields.lower[0, 2] - 1:.0e}"
 
 
 def key_rate_sdp(settings: dict[str, Any]) -> str:
     point, jobs = make_point(settings), []
     [block] = run_here(best_rate(point), lambda job: jobs.append(job) or job()).blocks
-    bound, seconds = timed(interior_point.solve_entropy, *jobs[-1].arguments)
     protocol = build_protocol(point.protocol, point.device)
-    runs = [baselines.qics_entropy(protocol, block.tag, block.yields) for _ in range(5)]
-    return versus(seconds, statistics.median(s for _, s in runs), runs[0][0] / bound.bound - 1)
+    # Only QICS's own work is timed, and not the building of its matrices.
+    theirs = baselines.qics_problem(protocol, block.tag, block.yields)
+    bound, entropy, times = in_turns(jobs[-1], theirs, 7)
+    return f"{times} | {entropy / bound.bound - 1:.0e}"
 
 
 def optimised_point(settings: dict[str, Any]) -> str:
@@ -130,6 +139,25 @@ def optimised_point(settings: dict[str, Any]) -> str:
         short = f"{max(1 - best['key_rate'] / scanned, 0):.0e}" if scanned > 0 else "no key"
         cells.append(f"{statistics.median(ratios):.1f} | {short}")
     return " | ".join(cells)
+
+
+def profile(settings: dict[str, Any]) -> str:
+    spent = {"eigh": 0.0, "decoy": 0.0, "entropy": 0.0}
+
+    def charged(account: str, work: Callable[..., Any], *arguments: Any) -> Any:
+        result, seconds = timed(work, *arguments, repeats=1)
+        spent[account] += seconds
+        return result
+
+    def call(job: Job) -> Any:
+        return charged("decoy" if job.function is newton.solve_effects else "entropy", job)
+
+    point = make_point(settings)
+    with patch.object(newton, "graded_eigh", partial(charged, "eigh", newton.graded_eigh)):
+        _, total = timed(lambda: [run_here(best_rate(point), call) for _ in range(20)], repeats=1)
+    eigh, decoy, entropy = spent.values()
+    shares = (eigh, decoy - eigh, entropy, total - decoy - entropy)
+    return " | ".join(f"{share / total:.0%}" for share in shares)
 
 
 def growth() -> None:
@@ -163,6 +191,8 @@ def main() -> None:
             optimised_point,
         ),
     ]
+    parts = "Decoy eigh | Decoy, the rest | Key-rate SDP | Set-up"
+    tables.append(("Where a cold rate's time goes", parts, profile))
     if "--skip-printed" not in sys.argv:
         tables.append(
             ("One cold rate, against the printed method", against + "Z yield differs by", printed)

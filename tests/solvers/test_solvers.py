@@ -91,7 +91,7 @@ def test_native_entropy_agrees_with_qics(seed):
     }
     settings |= {"q": 1 - 0.004 * seed, "signal_intensity": 0.4, "decoy_intensities": [0, 0.1]}
     [block] = rate_of(**settings).blocks
-    theirs, _ = baselines.qics_entropy(protocol_of(**settings), block.tag, block.yields)
+    theirs = baselines.qics_problem(protocol_of(**settings), block.tag, block.yields)()
     assert block.entropy.bound > 0
     assert block.entropy.bound == pytest.approx(theirs, rel=1e-5)
 
