@@ -13,10 +13,10 @@ import numpy as np
 import qics
 
 from decoysdp import Protocol
-from decoysdp.effect_sdp import EffectSdps
-from decoysdp.linalg import Array, hermitian_basis
-from decoysdp.tags import Tag
-from decoysdp.yields import Yields
+from decoysdp.decoy.povm_problem import EffectSdps
+from decoysdp.decoy.yields import Yields
+from decoysdp.numerics.linalg import Array, hermitian_basis
+from decoysdp.source.tags import Tag
 
 
 def clarabel_effects(problems: EffectSdps) -> Array:

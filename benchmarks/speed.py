@@ -16,13 +16,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 import baselines
-from decoysdp.backends import newton
-from decoysdp.chain import Rate
-from decoysdp.choi import experiments_for
-from decoysdp.effect_sdp import EffectBounds
-from decoysdp.observations import simulate
+from decoysdp.asymptotic.rate import Rate
+from decoysdp.decoy import povm_newton
+from decoysdp.decoy.choi_yields import experiments_for
+from decoysdp.decoy.povm_problem import EffectBounds
+from decoysdp.protocols.observations import simulate
+from decoysdp.source.tags import make_tags
 from decoysdp.steps import Job, run_here
-from decoysdp.tags import make_tags
 from decoysweep.engine.point import best_rate, solve_points
 from decoysweep.engine.threads import one_thread
 from decoysweep.inputs.parameters import Point, make_point
@@ -55,7 +55,7 @@ def general_purpose(point: Point) -> float:
     """The very SDPs that we solve, duplicates removed alike, through Clarabel and then QICS."""
 
     def call(job: Job) -> Any:
-        if job.function is not newton.solve_effects:
+        if job.function is not povm_newton.solve_effects:
             return job()
         values = baselines.clarabel_effects(*job.arguments)
         return EffectBounds(values, 0 * job.arguments[0].upper, 0 * values)
@@ -150,10 +150,12 @@ def profile(settings: dict[str, Any]) -> str:
         return result
 
     def call(job: Job) -> Any:
-        return charged("decoy" if job.function is newton.solve_effects else "entropy", job)
+        return charged("decoy" if job.function is povm_newton.solve_effects else "entropy", job)
 
     point = make_point(settings)
-    with patch.object(newton, "graded_eigh", partial(charged, "eigh", newton.graded_eigh)):
+    with patch.object(
+        povm_newton, "graded_eigh", partial(charged, "eigh", povm_newton.graded_eigh)
+    ):
         _, total = timed(lambda: [run_here(best_rate(point), call) for _ in range(20)], repeats=1)
     eigh, decoy, entropy = spent.values()
     shares = (eigh, decoy - eigh, entropy, total - decoy - entropy)

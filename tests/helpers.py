@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from decoysdp.backends.cvxpy_solvers import require
 from decoysdp.errors import SolverUnavailableError
+from decoysdp.numerics.cvxpy_solvers import require
 from decoysdp.steps import run_here
 from decoysweep.engine.point import best_rate
 from decoysweep.inputs.parameters import make_point

@@ -4,8 +4,8 @@ import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from decoysdp.confidence import clopper_pearson
 from decoysdp.errors import InfeasibleStatisticsError, InputError
+from decoysdp.protocols.confidence import clopper_pearson
 from decoysweep.inputs.counts import load_counts
 from decoysweep.inputs.parameters import checked_value, known_name, make_point
 from decoysweep.inputs.plugins import build_protocol

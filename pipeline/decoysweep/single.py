@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from decoysdp.backends.cvxpy_solvers import require
-from decoysdp.observations import Observations
+from decoysdp.numerics.cvxpy_solvers import require
+from decoysdp.protocols.observations import Observations
 from decoysdp.steps import run_here
 from decoysweep.engine import rows
 from decoysweep.engine.point import best_rate

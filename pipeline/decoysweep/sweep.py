@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
-from decoysdp.backends.cvxpy_solvers import require
 from decoysdp.errors import InputError
+from decoysdp.numerics.cvxpy_solvers import require
 from decoysdp.steps import Job
 from decoysweep.engine.estimate import sampled_cost
 from decoysweep.engine.graph import InProcessPool, Pool, Scheduler

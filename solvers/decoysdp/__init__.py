@@ -18,12 +18,12 @@ from decoysdp.errors import (
 from decoysdp.lazy import lazy_attributes
 
 if TYPE_CHECKING:
-    from decoysdp.diagonalise import Diagonalisation, approximate_diagonalisation
-    from decoysdp.general import YieldBounds, yield_bounds
-    from decoysdp.laser import laser_state
-    from decoysdp.phase import q_from_phase_densities, q_from_visibility
-    from decoysdp.projection import ProjectedState, project
+    from decoysdp.decoy.any_states import YieldBounds, yield_bounds
     from decoysdp.protocols.base import Announcement, CrossClicks, Device, Protocol
+    from decoysdp.source.diagonalise import Diagonalisation, approximate_diagonalisation
+    from decoysdp.source.laser import laser_state
+    from decoysdp.source.phase import q_from_phase_densities, q_from_visibility
+    from decoysdp.source.projection import ProjectedState, project
 
 __all__ = [
     "Announcement",
@@ -52,11 +52,11 @@ __all__ = [
 __getattr__ = lazy_attributes(
     __name__,
     {
-        "diagonalise": ("Diagonalisation", "approximate_diagonalisation"),
-        "general": ("YieldBounds", "yield_bounds"),
-        "laser": ("laser_state",),
-        "phase": ("q_from_phase_densities", "q_from_visibility"),
-        "projection": ("ProjectedState", "project"),
+        "source.diagonalise": ("Diagonalisation", "approximate_diagonalisation"),
+        "decoy.any_states": ("YieldBounds", "yield_bounds"),
+        "source.laser": ("laser_state",),
+        "source.phase": ("q_from_phase_densities", "q_from_visibility"),
+        "source.projection": ("ProjectedState", "project"),
         "protocols.base": ("Announcement", "CrossClicks", "Device", "Protocol"),
     },
 )

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import decoysweep
-from decoysdp.confidence import clopper_pearson
+from decoysdp.protocols.confidence import clopper_pearson
 from decoysweep import key_rate, key_rate_from_counts
 from helpers import NOISY, protocol_of, written
 

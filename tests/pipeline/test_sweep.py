@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import decoysweep
-from decoysdp.backends import interior_point
+from decoysdp.entropy import interior_point
 from decoysweep import read_table, run_sweep
 from decoysweep.engine.graph import InProcessPool, Scheduler
 from decoysweep.inputs.spec import load_spec

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from decoysdp.choi import choi_yields, experiments_for
-from decoysdp.choi_sdp import extreme_yield
+from decoysdp.decoy.choi_problem import extreme_yield
+from decoysdp.decoy.choi_yields import choi_yields, experiments_for
 from decoysdp.errors import InputError
-from decoysdp.laser import laser_state
-from decoysdp.observations import Observations, simulate
-from decoysdp.optics import fock_amplitudes
+from decoysdp.protocols.observations import Observations, simulate
+from decoysdp.protocols.optics import fock_amplitudes
+from decoysdp.source.laser import laser_state
+from decoysdp.source.tags import make_tags
 from decoysdp.steps import run_here
-from decoysdp.tags import make_tags
 from helpers import CONIC_SOLVERS, NOISY, protocol_of, random_channel, rate_of
 
 CUTOFF, SENT_PHOTONS = 3, 7
@@ -64,12 +64,14 @@ def test_joint_lies_inside_choi_and_both_hold_the_truth(solver, seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_povm_bounds_hold_for_the_same_channels(seed):
-    from decoysdp.backends import backend_for
-    from decoysdp.yields import effect_yields
+    from decoysdp.asymptotic.backends import backend_for
+    from decoysdp.decoy.povm_yields import effect_yields
 
     observations, chances = random_attack(seed)
     [tag] = make_tags("fock", (1,), INTENSITIES[0], 0.9, CUTOFF)
-    found = run_here(effect_yields(observations, tag, 0.9, backend_for("native", "povm"), 1e-7))
+    found = run_here(
+        effect_yields(observations, tag, 0.9, backend_for("native", "povm").effects, 1e-7)
+    )
     truth = chances(np.diag(np.eye(SENT_PHOTONS + 1)[1]))
     assert (found.lower <= truth).all() and (truth <= found.upper).all()
 

@@ -6,8 +6,8 @@ from scipy import linalg, stats
 
 import decoysdp
 from decoysdp import approximate_diagonalisation, laser_state, project
-from decoysdp.laser import cutoff_for, tail_weights
-from decoysdp.tags import make_tags
+from decoysdp.source.laser import cutoff_for, tail_weights
+from decoysdp.source.tags import make_tags
 from helpers import random_density
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from flint import arb, arb_mat
 
-from decoysdp.certificate import certificate_of
+from decoysdp.asymptotic.certificate import certificate_of
 from decoysdp.proof import RejectedError, balls, proved_rate
 from decoysweep.inputs.parameters import make_point
 from helpers import NOISY, rate_of
@@ -154,8 +154,10 @@ decoysweep.verify
 print(*sys.modules)
 """
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
-    solvers = {"cvxpy", "clarabel", "mosek", "qics", "scipy.optimize", "ray", "decoysdp.backends"}
+    solvers = {"cvxpy", "clarabel", "mosek", "qics", "scipy.optimize", "ray"}
+    solvers |= {"decoysdp.decoy", "decoysdp.entropy", "decoysdp.finite"}
     assert "decoysdp.proof" in loaded and not loaded & solvers
-    script = "import sys, decoysdp.chain, decoysdp.general, decoysdp.choi; print(*sys.modules)"
+    modules = "decoysdp.asymptotic.rate, decoysdp.decoy.any_states, decoysdp.decoy.choi_yields"
+    script = f"import sys, {modules}; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert not loaded & {"ray", "pandas", "pyarrow", "decoysweep"}

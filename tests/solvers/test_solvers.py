@@ -8,15 +8,17 @@ import pytest
 
 import baselines
 import own_protocol
-from decoysdp import key_problem
-from decoysdp.backends import backend_for, conic, interior_point, newton
-from decoysdp.certificate import certificate_of
-from decoysdp.effect_sdp import EffectSdps, certify
+from decoysdp.asymptotic.backends import backend_for
+from decoysdp.asymptotic.certificate import certificate_of
+from decoysdp.channels import linear_sdp
+from decoysdp.decoy import povm_newton
+from decoysdp.decoy.povm_problem import EffectSdps, certify
+from decoysdp.decoy.yields import Yields
+from decoysdp.entropy import formulation, interior_point
 from decoysdp.errors import InfeasibleStatisticsError, InputError, SolverError
-from decoysdp.laser import laser_state
 from decoysdp.proof import proved_rate
-from decoysdp.tags import make_tags
-from decoysdp.yields import Yields
+from decoysdp.source.laser import laser_state
+from decoysdp.source.tags import make_tags
 from decoysweep.inputs.parameters import make_point
 from decoysweep.inputs.plugins import build_protocol
 from helpers import (
@@ -65,7 +67,7 @@ def random_effect_problems(seed):
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_decoy_bounds_hold_and_agree_with_the_primal_sdp(solver, seed):
     problems, truth = random_effect_problems(seed)
-    found = backend_for(solver, "povm").solve_effects(problems)
+    found = backend_for(solver, "povm").effects.solve(problems)
     assert found.bounds[0] <= truth <= -found.bounds[1]
     scale = problems.ceilings[0]
     assert found.bounds == pytest.approx(baselines.clarabel_effects(problems), abs=2e-5 * scale)
@@ -75,7 +77,7 @@ def test_decoy_bounds_hold_and_agree_with_the_primal_sdp(solver, seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_any_multipliers_give_valid_decoy_bounds(seed):
     problems, truth = random_effect_problems(seed)
-    good = newton.solve_effects(problems).multipliers
+    good = povm_newton.solve_effects(problems).multipliers
     noise = np.random.default_rng(seed).normal(size=good.shape)
     for multipliers in (good * (1 + 1e-3 * noise), 100 * noise, good * np.nan):
         bounds = certify(problems, multipliers, np.zeros(2)).bounds
@@ -102,8 +104,8 @@ def single_photon_bb84(z_errors, x_errors, transmittance=1.0):
     for basis, errors in ((slice(2), z_errors), (slice(2, 4), x_errors)):
         clicks[basis, basis] = np.array([[1 - errors, errors], [errors, 1 - errors]]) / 2
     table = np.column_stack([np.full(4, 1 - transmittance), transmittance * clicks])
-    source = key_problem.source_factor(protocol, make_tags("fock", (1,), 0.5, 1, 2)[0])
-    return key_problem.flagged_problem(protocol, source, Yields(table, table, 0), 1e-7)
+    source = formulation.source_factor(protocol, make_tags("fock", (1,), 0.5, 1, 2)[0])
+    return formulation.flagged_problem(protocol, source, Yields(table, table, 0), 1e-7)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -147,19 +149,19 @@ def test_cvxpy_solvers_match_the_native_rate_with_a_proof(solver, settings):
 @pytest.mark.parametrize("noise", [1e-6, 1e-3, 1])
 def test_an_inaccurate_solver_only_loosens_the_bound(monkeypatch, noise):
     problem, generator = single_photon_bb84(0.02, 0.02), np.random.default_rng(0)
-    exact, minimise = (1 - binary_entropy(0.02)) / 2, conic.LinearSdp.minimise
+    exact, minimise = (1 - binary_entropy(0.02)) / 2, linear_sdp.LinearSdp.minimise
 
     def sloppy(self, costs):
         vertex = minimise(self, costs)
         errors = noise * generator.uniform(0, 1, vertex.multipliers.shape)
         return replace(vertex, multipliers=vertex.multipliers + errors)
 
-    monkeypatch.setattr(conic.LinearSdp, "minimise", sloppy)
+    monkeypatch.setattr(linear_sdp.LinearSdp, "minimise", sloppy)
     assert backend_for("clarabel", "povm").solve_entropy(problem).bound < exact
 
 
 def test_a_solver_that_returns_nothing_is_a_failure(monkeypatch):
-    monkeypatch.setattr(conic, "attempt", lambda *_: False)
+    monkeypatch.setattr(linear_sdp, "attempt", lambda *_: False)
     with pytest.raises(SolverError, match="no point"):
         rate_of(distance_km=10, signal_intensity=0.5, solver="clarabel")
 
@@ -188,7 +190,7 @@ def test_high_loss_gives_the_vacuum_and_weak_decoy_formula(solver, method):
         mu / (mu * nu - nu**2) * (gain_nu - gain_mu * nu**2 / mu**2 - (1 - nu**2 / mu**2) * y0)
     )
     # The formula lets two photons explain every further click, which needs Y_2 ≤ 1 alone.
-    assert backend_for(solver, method).solve_effects(problems).bounds[0] == pytest.approx(
+    assert backend_for(solver, method).effects.solve(problems).bounds[0] == pytest.approx(
         formula, rel=1e-5
     )
 
@@ -197,10 +199,10 @@ def test_the_linear_program_misapplied_below_q_1_excludes_the_true_yield():
     """Eve uses the pulse's phase: she projects on (|0⟩ + |1⟩)/√2."""
     vector = np.append([1, 1], np.zeros(13)) / math.sqrt(2)
     problems, truth = effect_problems((0.5, 0.1, 0), 0.9, 0.01 * np.outer(vector, vector))
-    ours = newton.solve_effects(problems).bounds
+    ours = povm_newton.solve_effects(problems).bounds
     assert ours[0] <= truth <= -ours[1]
 
-    solve = backend_for("native", "lp").solve_effects
+    solve = backend_for("native", "lp").effects.solve
     with pytest.raises(InputError, match="unsound"):
         solve(problems)
     coherences_ignored = replace(problems, states=problems.states * np.eye(15))
@@ -227,9 +229,9 @@ def test_complex_states_give_the_rate_of_their_real_twin(monkeypatch):
 
 def test_complex_rows_describe_the_states_and_not_their_conjugates():
     protocol = protocol_of(protocol="own_protocol:three_polarisations")
-    source = key_problem.source_factor(protocol, make_tags("fock", (1,), 0.5, 1, 2)[0])
+    source = formulation.source_factor(protocol, make_tags("fock", (1,), 0.5, 1, 2)[0])
     anything = Yields(np.zeros((3, 5)), np.ones((3, 5)), 0)
-    rows = key_problem.flagged_problem(protocol, source, anything, 1e-7).channels.rows[0]
+    rows = formulation.flagged_problem(protocol, source, anything, 1e-7).channels.rows[0]
     unchanged = np.eye(2).ravel()  # the identity channel's Choi vector
     # Right-circular light, sent half the time, fires the R detector and never the L one.
     assert (unchanged @ rows @ unchanged)[-2:] == pytest.approx([0.25, 0])

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from decoysdp.backends import interior_point, newton
-from decoysdp.certificate import certificate_of
+from decoysdp.asymptotic.certificate import certificate_of
+from decoysdp.decoy import povm_newton
+from decoysdp.entropy import interior_point
 from decoysdp.errors import SolverError
-from decoysdp.laser import laser_state
 from decoysdp.proof import proved_rate
+from decoysdp.source.laser import laser_state
 from decoysdp.steps import run_here
 from decoysweep import key_rate
 from decoysweep.engine.point import best_rate
@@ -177,7 +178,7 @@ def test_best_is_the_larger_tagging_and_blocks_add_up():
     )
 
 
-@pytest.mark.parametrize("solver", [newton, interior_point])
+@pytest.mark.parametrize("solver", [povm_newton, interior_point])
 @pytest.mark.parametrize("iterations", [0, 1, 3, 6, 9])
 def test_a_stalled_solver_gives_a_looser_bound_or_a_failure(monkeypatch, solver, iterations):
     settings = NOISY | {"q": 0.9564, "signal_intensity": 0.5, "distance_km": 100, "tagging": "fock"}

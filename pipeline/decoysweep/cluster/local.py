@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
-from decoysdp.backends.cvxpy_solvers import mosek_licence
+from decoysdp.numerics.cvxpy_solvers import mosek_licence
 
 
 @contextmanager

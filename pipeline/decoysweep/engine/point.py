@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from decoysdp.chain import TIGHT, Analysis, Rate, rate_steps
+from decoysdp.asymptotic.rate import TIGHT, Analysis, Rate, rate_steps
 from decoysdp.errors import DecoyError, InfeasibleStatisticsError
-from decoysdp.observations import Observations, simulate
+from decoysdp.protocols.observations import Observations, simulate
 from decoysdp.steps import Steps, run_here, together
 from decoysweep.engine import rows, search
 from decoysweep.engine.rows import PointRows

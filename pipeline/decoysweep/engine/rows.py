@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from decoysdp.certificate import certificate_of
-from decoysdp.chain import Rate
+from decoysdp.asymptotic.certificate import certificate_of
+from decoysdp.asymptotic.rate import Rate
 from decoysdp.protocols import BUILT_IN
 from decoysweep.engine import search
 from decoysweep.inputs.parameters import Point

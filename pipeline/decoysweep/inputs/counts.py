@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from decoysdp.errors import InputError
-from decoysdp.linalg import Array
+from decoysdp.numerics.linalg import Array
 from decoysdp.protocols import Protocol
 from decoysweep.inputs.delimited import Record, records
 from decoysweep.inputs.parameters import checked_value

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, get_type_hints
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
 from decoysdp.errors import InputError
-from decoysdp.phase import q_from_visibility
 from decoysdp.protocols import BUILT_IN, Device
+from decoysdp.source.phase import q_from_visibility
 from decoysweep.inputs.plugins import protocol_digest, protocol_name
 from decoysweep.inputs.text import folded, shorten, suggestion, to_decimal
 

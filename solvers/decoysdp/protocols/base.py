@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoysdp import checks
 from decoysdp.errors import InputError, ShapeError
-from decoysdp.linalg import Array
+from decoysdp.numerics import checks
+from decoysdp.numerics.linalg import Array
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from decoysdp import optics
-from decoysdp.linalg import Array
+from decoysdp.numerics.linalg import Array
+from decoysdp.protocols import optics
 from decoysdp.protocols.base import Announcement, Device, Protocol
 
 _NAMES = ("0", "1", "+", "-")

@@ -1,0 +1,1 @@
+"""From observations to a tag's yields: the decoy problems, their solvers and their bounds."""

@@ -1,0 +1,125 @@
+"""The `povm` decoy problem, and the bound that any multipliers prove for it.
+
+For one state and outcome, the channel and Bob's detector act on the laser's mode as one operator
+0 ≤ E ≤ 1. To minimise sign·⟨ψ|E|ψ⟩ with lower ≤ Tr(ρ_μ E) ≤ upper, take any λ:
+
+    sign·⟨ψ|E|ψ⟩ ≥ Σ min(λ_μ lower_μ, λ_μ upper_μ) − Tr(Σ λ_μ ρ_μ − sign·|ψ⟩⟨ψ|)₊
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from decoysdp.numerics.linalg import ROUNDOFF, Array, dagger, diagonal, graded_eigh
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """Multipliers from a signal whose intensity differs by the factor exp(±distance)."""
+
+    multipliers: Array
+    distance: float
+
+
+@dataclass(frozen=True)
+class EffectSdps:
+    """A batch of problems that share the laser's states and the tag. The signal is state 0."""
+
+    states: Array  # (intensities, size, size)
+    target: Array  # ψ
+    weight: float  # the signal is at least weight·|ψ⟩⟨ψ|
+    lower: Array  # (problems, intensities)
+    upper: Array
+    signs: Array  # +1 for a lower bound, −1 for an upper bound
+    tolerances: Array  # the gap at which a solver may stop
+    start: WarmStart | None = None
+
+    @property
+    def ceilings(self) -> Array:
+        """Upper bounds on ⟨ψ|E|ψ⟩ that need no solver."""
+        return np.minimum(self.upper[:, 0] / self.weight, 1)
+
+    def select(self, rows: Array) -> "EffectSdps":
+        """Some of the problems, to be started cold."""
+        return replace(
+            self,
+            start=None,
+            lower=self.lower[rows],
+            upper=self.upper[rows],
+            signs=self.signs[rows],
+            tolerances=self.tolerances[rows],
+        )
+
+    def natural_sizes(self) -> Array:
+        """Roughly the largest ⟨n|E|n⟩ that each problem allows."""
+        ratios = diagonal(self.states) / self.upper[:, :, None]
+        return 1 / np.maximum(ratios.max(axis=1), 1)
+
+
+@dataclass(frozen=True)
+class EffectBounds:
+    """Proved lower bounds on sign·⟨ψ|E|ψ⟩, their multipliers, and the estimated gaps."""
+
+    bounds: Array
+    multipliers: Array
+    gaps: Array
+
+
+@dataclass(frozen=True)
+class EffectSolver:
+    solve: Callable[[EffectSdps], EffectBounds]
+    batches: bool  # whether many small problems are better solved as one job
+
+
+def certify(problems: EffectSdps, multipliers: Array, estimates: Array) -> EffectBounds:
+    """Bounds from a solver's multipliers, or from those that need no solver if they do better.
+
+    `estimates` are the solver's primal values. They only inform the gap.
+    """
+    multipliers = np.where(np.isfinite(multipliers).all(axis=1, keepdims=True), multipliers, 0)
+    # Lowering λ a little keeps rounding from lifting an eigenvalue at zero, which would cost an
+    # absolute error where this costs a relative one.
+    multipliers = multipliers - 2e-12 * abs(multipliers)
+    bounds = _dual_values(problems, multipliers)
+
+    # λ = 0 proves that Y ≥ 0 and Y ≤ 1. The signal alone proves the ceiling.
+    trivial = np.where(problems.signs > 0, 0.0, -1.0)
+    multipliers[~(bounds >= trivial)] = 0
+    bounds = np.fmax(bounds, trivial)
+    behind = np.flatnonzero(bounds < -problems.ceilings)
+    if len(behind):
+        plain = np.zeros_like(multipliers)
+        plain[:, 0] = -(1 + 1e-6) / problems.weight
+        values = _dual_values(problems.select(behind), plain[behind])
+        better = values > bounds[behind]
+        bounds[behind[better]], multipliers[behind[better]] = values[better], plain[behind[better]]
+    highest = np.where(problems.signs > 0, problems.ceilings, 0)
+    return EffectBounds(bounds, multipliers, np.maximum(np.fmin(estimates, highest) - bounds, 0))
+
+
+def _dual_values(problems: EffectSdps, multipliers: Array) -> Array:
+    projector = np.outer(problems.target, problems.target)
+    signs = problems.signs[:, None, None]
+    matrices = np.tensordot(multipliers, problems.states, 1) - signs * projector
+    magnitudes = np.tensordot(abs(multipliers), abs(problems.states), 1) + abs(projector)
+    linear = np.minimum(multipliers * problems.lower, multipliers * problems.upper)
+    positive = _positive_traces(matrices, magnitudes, problems.ceilings)
+    return linear.sum(axis=1) - positive - 1e-13 * (abs(linear).sum(axis=1) + positive)
+
+
+def _positive_traces(matrices: Array, magnitudes: Array, scales: Array) -> Array:
+    """Upper bounds on Tr(X)₊ that cover the eigensolver's error and the rounding of X.
+
+    In the computed eigenbasis X is nearly diagonal, and for any d > 0 its off-diagonal part R is
+    at most diag(Σ_j |R_ij| d_i/d_j). Here d moves that load onto the large negative eigenvalues.
+    """
+    size = matrices.shape[-1]
+    _, vectors = graded_eigh(matrices)
+    rotated = dagger(vectors) @ matrices @ vectors
+    values = diagonal(rotated)
+    errors = 4 * abs(rotated) * (1 - np.eye(size))
+    errors += 4 * size * ROUNDOFF * (dagger(abs(vectors)) @ magnitudes @ abs(vectors))
+    weights = np.sqrt(abs(values) + 1e-6 * scales[:, None] + 1e-300)
+    loads = weights * (errors / weights[:, None, :]).sum(axis=2)
+    return np.maximum(values + loads, 0).sum(axis=1) * (1 + 1e-11)

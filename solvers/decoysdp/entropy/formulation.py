@@ -1,0 +1,117 @@
+"""From a protocol, a tag and its yield intervals to the key-rate problem.
+
+With ρ_A ≤ VV†, Alice and Bob share ρ = (V ⊗ 1) J (V ⊗ 1)† for a channel J. One more block, of
+dimension one, takes whatever does not reach Bob's blocks, so Tr_B ρ ≤ ρ_A.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from decoysdp.channels.constraints import ChannelSet
+from decoysdp.decoy.yields import Yields
+from decoysdp.entropy.problem import EntropySdp, KeyTerm
+from decoysdp.numerics.linalg import ROUNDOFF, Array, dagger, kron
+from decoysdp.protocols.base import Protocol
+from decoysdp.protocols.optics import fock_amplitudes
+from decoysdp.source.tags import Tag
+
+
+def has_exact_source(tag: Tag, states: int) -> bool:
+    return tag.photons is not None and tag.photons < states
+
+
+def source_factor(protocol: Protocol, tag: Tag) -> Array:
+    """V, with one row per state. Where ρ_A has a kernel that is known exactly, V leaves it out."""
+    roots = np.sqrt(protocol.probabilities)[:, None]
+    if has_exact_source(tag, len(roots)):
+        return roots * fock_amplitudes(protocol.modes, int(tag.vector.argmax()))
+    overlaps = protocol.modes @ dagger(protocol.modes)
+    gram = np.polynomial.polynomial.polyval(overlaps, tag.vector**2)
+    values, vectors = np.linalg.eigh(roots * gram * roots.T)
+    rounding = (8 * len(values) + 4 * tag.block) * ROUNDOFF
+    return vectors * np.sqrt(np.maximum(values, 0) + tag.error + rounding)
+
+
+def flagged_problem(
+    protocol: Protocol, source: Array, yields: Yields, tolerance: float
+) -> EntropySdp:
+    """For bounds on whole outcomes. Flags carry the clicks of light beyond Bob's blocks."""
+    blocks = [index for index, block in enumerate(protocol.povm) if block[1:].any()]
+    outcomes = [protocol.povm[index][1:] for index in blocks]
+    clicks = len(protocol.outcome_names) - 1
+    flags = np.zeros((clicks, 0))
+    if cross := protocol.cross_clicks:
+        # The extreme cases of such light: the fewest cross-clicks, and all else on one outcome.
+        flags = (1 - cross.probability) * np.eye(clicks)
+        flags[cross.outcome - 1] += cross.probability
+    chances = protocol.probabilities[:, None]
+    channels = ChannelSet(
+        inputs=source.shape[1],
+        rows=tuple(_rows(source, each) for each in [*outcomes, np.zeros((clicks, 1, 1))]),
+        flags=kron(np.eye(len(source)), flags),
+        lower=(chances * yields.lower[:, 1:]).ravel(),
+        upper=(chances * yields.upper[:, 1:]).ravel(),
+        scale=_scale(protocol, yields),
+    )
+    labels = tuple(product(range(len(source)), range(1, clicks + 1)))
+    return EntropySdp(channels, _key_terms(protocol, source, blocks), tolerance, labels)
+
+
+def projected_problem(
+    protocol: Protocol, source: Array, yields: Yields, tolerance: float
+) -> EntropySdp:
+    """For bounds on outcomes cut to Bob's blocks: the paper's approxDiagKeyRateSDP.
+
+    No click and Tr ρ are both near 1, so their rows are written for the complements.
+    """
+    assert yields.cut is not None
+    not_silent, beyond = yields.cut
+    chances = protocol.probabilities[:, None]
+    # Loosening ρ_A adds weight, which the last block must be free to take.
+    surplus = np.maximum((abs(source) ** 2).sum(axis=1) - protocol.probabilities, 0) + 4 * ROUNDOFF
+    lower = chances * np.column_stack([not_silent[0], yields.lower[:, 1:]])
+    upper = chances * np.column_stack([not_silent[1], yields.upper[:, 1:]])
+    upper[:, 0] += surplus
+
+    rows = []
+    for block in protocol.povm:
+        operators = _rows(source, np.concatenate([block[1:].sum(axis=0)[None], block[1:]]))
+        rows.append(np.concatenate([operators, np.zeros_like(operators[:1])]))
+    outside = _rows(source, np.eye(lower.shape[1])[0].reshape(-1, 1, 1))
+    rows.append(np.concatenate([outside, outside.sum(axis=0)[None]]))
+    channels = ChannelSet(
+        inputs=source.shape[1],
+        rows=tuple(rows),
+        flags=np.zeros((lower.size + 1, 0)),
+        lower=np.append(lower, 0),
+        upper=np.append(upper, protocol.probabilities @ beyond + surplus.sum()),
+        scale=_scale(protocol, yields),
+    )
+    blocks = list(range(len(protocol.povm)))
+    labels = tuple(product(range(len(source)), range(lower.shape[1])))
+    return EntropySdp(channels, _key_terms(protocol, source, blocks), tolerance, labels)
+
+
+def _rows(source: Array, outcomes: Array) -> Array:
+    sent = source.conj()[:, :, None] * source[:, None, :]
+    rows = kron(sent[:, None], outcomes[None])
+    return rows.reshape(-1, *rows.shape[2:])
+
+
+def _scale(protocol: Protocol, yields: Yields) -> float:
+    joint = protocol.probabilities[:, None] * yields.upper
+    return float(sum(joint[np.ix_(a.states, a.outcomes)].sum() for a in protocol.announcements))
+
+
+def _key_terms(protocol: Protocol, source: Array, blocks: list[int]) -> tuple[KeyTerm, ...]:
+    terms = []
+    for number, announcement in enumerate(protocol.announcements):
+        for position, block in enumerate(blocks):
+            kept = protocol.povm[block][list(announcement.outcomes)].sum(axis=0)
+            values, vectors = np.linalg.eigh(kept)
+            if values[-1] > 0:
+                roots = np.sqrt(np.maximum(values - 1e-13 * values[-1], 0))
+                alice, bob = source[list(announcement.states)], dagger(vectors * roots)
+                terms.append(KeyTerm(number, block, position, alice, bob))
+    return tuple(terms)
