@@ -6,8 +6,8 @@ from functools import cache
 from typing import Any
 
 from decoysweep.engine.point import solve_points
-from decoysweep.engine.rows import PointRows
 from decoysweep.inputs.parameters import Point
+from decoysweep.storage.records import PointRows
 
 
 def replayed_points(points: list[Point]) -> list[PointRows]:

@@ -23,7 +23,8 @@ from decoysdp.decoy.povm_problem import EffectBounds
 from decoysdp.protocols.observations import simulate
 from decoysdp.source.tags import make_tags
 from decoysdp.steps import Job, run_here
-from decoysweep.engine.point import best_rate, solve_points
+from decoysweep.engine.best_rate import best_rate
+from decoysweep.engine.point import solve_points
 from decoysweep.engine.threads import one_thread
 from decoysweep.inputs.parameters import Point, make_point
 from decoysweep.inputs.plugins import build_protocol

@@ -7,7 +7,7 @@ from decoysdp.numerics.cvxpy_solvers import require
 from decoysdp.protocols.observations import Observations
 from decoysdp.steps import run_here
 from decoysweep.engine import rows
-from decoysweep.engine.point import best_rate
+from decoysweep.engine.best_rate import best_rate
 from decoysweep.engine.threads import one_thread
 from decoysweep.inputs.parameters import Point, make_point
 

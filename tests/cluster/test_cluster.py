@@ -59,7 +59,7 @@ def test_a_submitted_sweep_runs_on_both_workers_and_is_fetched(cluster, cli, tmp
     commands = {
         job.entrypoint for job in JobSubmissionClient(cluster.url).list_jobs() if job.submission_id
     }
-    assert commands == {"python -m decoysweep.cluster.head"}
+    assert commands == {"python -m decoysweep.submitted"}
 
 
 def test_stop_keeps_the_points_and_a_new_job_resumes_with_ones_own_protocol(cluster, cli, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from decoysdp.steps import run_here
 from decoysweep import key_rate
-from decoysweep.engine import search
+from decoysweep.engine import intensity_search
 from helpers import NOISY
 
 GYS = {
@@ -69,7 +69,7 @@ def searched(entropy, leak, guess=0.65):
         )
         yield
 
-    return run_here(search.best_intensity(evaluate, (0, 0.25), guess))
+    return run_here(intensity_search.best_intensity(evaluate, (0, 0.25), guess))
 
 
 @pytest.mark.parametrize("peak", np.linspace(-12, 0.9, 12))
@@ -87,7 +87,7 @@ def test_the_higher_of_two_peaks_wins_when_scanning():
 
 def test_an_optimum_on_the_limit_is_reported():
     result = key_rate(q=0.9128, tagging="eigen", distance_km=497)
-    assert result.signal_intensity == pytest.approx(search.LIMITS[0])
+    assert result.signal_intensity == pytest.approx(intensity_search.LIMITS[0])
     assert "search limit" in result.message
     assert key_rate(distance_km=10).message == ""
 

@@ -15,7 +15,7 @@ from decoysdp.proof import proved_rate
 from decoysdp.source.laser import laser_state
 from decoysdp.steps import run_here
 from decoysweep import key_rate
-from decoysweep.engine.point import best_rate
+from decoysweep.engine.best_rate import best_rate
 from decoysweep.inputs.parameters import make_point
 from helpers import NOISY, honest_fock_yields, protocol_of, random_settings, rate_of
 

@@ -27,7 +27,7 @@ from decoysweep.storage.location import FolderName, Location
 
 _RECORD = "job.json"
 # Users' text travels in files, so this is the only command line that a shell ever sees.
-_ENTRYPOINT = "python -m decoysweep.cluster.head"
+_ENTRYPOINT = "python -m decoysweep.submitted"
 _TRANSFER_SECONDS = 1800
 _FORMAT_VERSION = 1
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from decoysdp.errors import DecoyError
 from decoysdp.steps import Job, run_here
-from decoysweep.engine.point import best_rate, point_steps
+from decoysweep.engine.best_rate import best_rate
+from decoysweep.engine.point import point_steps
 from decoysweep.inputs.parameters import Point
 
 _SAMPLE = 8

@@ -14,9 +14,9 @@ from typing import Any
 from decoysdp.steps import Job, Steps
 from decoysweep.engine import rows
 from decoysweep.engine.point import point_steps, solve_points
-from decoysweep.engine.rows import PointRows
 from decoysweep.errors import TaskCrashedError
 from decoysweep.inputs.parameters import Point
+from decoysweep.storage.records import PointRows
 
 _TASK_SECONDS = 2.0
 

@@ -1,31 +1,25 @@
 """One point's results as plain values, which are cheap to send and to store."""
 
-from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 from decoysdp.asymptotic.certificate import certificate_of
 from decoysdp.asymptotic.rate import Rate
 from decoysdp.protocols import BUILT_IN
-from decoysweep.engine import search
+from decoysweep.engine import intensity_search
 from decoysweep.inputs.parameters import Point
 from decoysweep.inputs.plugins import build_protocol
+from decoysweep.storage.records import PointRows
 from decoysweep.storage.seal import seal
-
-
-@dataclass(frozen=True)
-class PointRows:
-    """`key_rate` is a whole row. The other tables' rows take the columns they lack from it."""
-
-    key_rate: dict[str, Any]
-    evaluations: list[dict[str, Any]]
-    yields: list[dict[str, Any]]
-    certificates: list[dict[str, Any]]
 
 
 def solved(point: Point, rate: Rate, tried: list[tuple[Rate, float]], seconds: float) -> PointRows:
     row = _identity(point) | _outcome(rate, seconds)
-    if point.signal_intensity is None and rate.balance > 0 and search.at_limit(rate.intensities[0]):
+    if (
+        point.signal_intensity is None
+        and rate.balance > 0
+        and intensity_search.at_limit(rate.intensities[0])
+    ):
         row["message"] = f"the best intensity lies on the search limit, {rate.intensities[0]:.3g}"
     elif rate.is_loose:
         row["message"] = "a solver stopped short of its optimum, so more key may be possible"

@@ -5,15 +5,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
 from decoysdp.errors import InputError
-
-if TYPE_CHECKING:
-    from decoysweep.engine.rows import PointRows
+from decoysweep.storage.records import PointRows
 
 FORMAT_VERSION = 1
 
@@ -89,7 +86,7 @@ SCHEMAS = {name: pa.schema(_POINT | own) for name, own in _OWN_COLUMNS.items()}
 SCHEMAS["key_rates"] = pa.schema(_POINT | _RATE)
 
 
-def to_tables(points: Sequence["PointRows"]) -> dict[str, pa.Table]:
+def to_tables(points: Sequence[PointRows]) -> dict[str, pa.Table]:
     key_rates = pa.Table.from_pylist([each.key_rate for each in points], SCHEMAS["key_rates"])
     tables = {}
     for name, own in _OWN_COLUMNS.items():
@@ -102,6 +99,11 @@ def to_tables(points: Sequence["PointRows"]) -> dict[str, pa.Table]:
         ]
         tables[name] = pa.table(columns, schema=SCHEMAS[name])
     return tables | {"key_rates": key_rates}
+
+
+def in_current_format(rows: pa.Table, table: str) -> pa.Table:
+    """Stored rows of the named table, with today's columns."""
+    return rows.select(SCHEMAS[table].names).cast(SCHEMAS[table])
 
 
 def make_metadata(specs: list[str]) -> dict[str, str]:

@@ -17,7 +17,13 @@ import pyarrow.parquet as pq
 from decoysdp.errors import InputError
 from decoysweep.errors import StorageError
 from decoysweep.storage.location import FolderName, Location
-from decoysweep.storage.schema import POINT_COLUMNS, SCHEMAS, latest_last, specs_in
+from decoysweep.storage.schema import (
+    POINT_COLUMNS,
+    SCHEMAS,
+    in_current_format,
+    latest_last,
+    specs_in,
+)
 
 PARTS = "parts"
 _MARKER = "key_rates.parquet"
@@ -63,7 +69,7 @@ class Snapshot:
                 for batch in file.iter_batches(size, use_threads=False):
                     current = pc.invert(pc.is_in(batch["point_id"], superseded))
                     rows = pa.table(batch.filter(current))
-                    yield rows.select(SCHEMAS[table].names).cast(SCHEMAS[table])
+                    yield in_current_format(rows, table)
 
     def table(self, name: str) -> pa.Table:
         """The whole table, ordered by the parameters, with distance last."""

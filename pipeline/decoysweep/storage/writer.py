@@ -4,7 +4,6 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,11 +12,9 @@ from decoysdp.errors import InputError
 from decoysweep.errors import StorageError
 from decoysweep.storage.location import UNFINISHED, Location
 from decoysweep.storage.lock import LOCK, writer_lock
+from decoysweep.storage.records import PointRows
 from decoysweep.storage.schema import POINT_COLUMNS, SCHEMAS, latest_last, make_metadata, to_tables
 from decoysweep.storage.snapshot import PARTS, Snapshot
-
-if TYPE_CHECKING:
-    from decoysweep.engine.rows import PointRows
 
 _FLUSH_SECONDS = 2.0
 _FLUSH_POINTS = 400
@@ -62,7 +59,7 @@ class Writer:
         self._unsaved: list[PointRows] = []
         self._next_flush = self._next_merge = 0.0
 
-    def add(self, points: list["PointRows"]) -> None:
+    def add(self, points: list[PointRows]) -> None:
         self._unsaved += points
         if not self._unsaved:
             return

@@ -1,0 +1,73 @@
+"""The asymptotic rate of one point, over its taggings and its signal intensities."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from decoysdp.asymptotic.rate import TIGHT, Analysis, Rate, rate_steps
+from decoysdp.protocols.observations import Observations, simulate
+from decoysdp.steps import Steps, together
+from decoysweep.engine import intensity_search
+from decoysweep.inputs.parameters import Point
+from decoysweep.inputs.plugins import build_protocol
+
+
+def best_rate(
+    point: Point,
+    record: Callable[[tuple[Rate, float]], None] = lambda _: None,
+    measured: Observations | None = None,
+) -> Steps[Rate]:
+    """The larger of the taggings' rates, each at the given intensity or at its own best one."""
+    protocol = build_protocol(point.protocol, point.device)
+    is_native = point.solver == "native"
+
+    earlier: list[Rate] = []
+
+    def evaluate(tagging: str, intensity: float, tolerance: float) -> Steps[Rate]:
+        started = time.perf_counter()
+        analysis = Analysis(
+            q=point.q,
+            tagging=tagging,
+            blocks=point.blocks,
+            decoy_method=point.decoy_method,
+            solver=point.solver,
+            alice_cutoff=point.alice_cutoff,
+            f_ec=point.f_ec,
+            tolerance=tolerance if is_native else TIGHT,
+        )
+        seen = measured or simulate(
+            protocol, intensity, point.decoy_intensities, point.transmittance
+        )
+        neighbour = min(
+            (rate for rate in earlier if rate.tagging == tagging),
+            key=lambda rate: abs(rate.intensities[0] - intensity),
+            default=None,
+        )
+        rate = yield from rate_steps(protocol, seen, analysis, neighbour)
+        earlier.append(rate)
+        record((rate, time.perf_counter() - started))
+        return rate
+
+    def with_tagging(tagging: str) -> Steps[Rate]:
+        intensity = point.signal_intensity
+        if intensity is None:
+            guess = intensity_search.first_guess(tagging, point.q, point.transmittance)
+            found = yield from intensity_search.best_intensity(
+                partial(evaluate, tagging),
+                point.decoy_intensities,
+                guess if point.blocks == (1,) else None,
+            )
+            if not is_native:
+                return found
+            intensity = found.intensities[0]
+        return (yield from evaluate(tagging, intensity, TIGHT))
+
+    rates = yield from together([with_tagging(tagging) for tagging in _taggings(point)])
+    return max(rates, key=lambda rate: max(rate.balance, 0))
+
+
+def _taggings(point: Point) -> tuple[str, ...]:
+    if point.tagging != "best":
+        return (point.tagging,)
+    # At q = 1 the second eigenvector is the single photon, or else gives no key.
+    return ("fock",) if point.q == 1 and point.blocks == (1,) else ("fock", "eigen")
