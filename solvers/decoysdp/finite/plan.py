@@ -1,0 +1,97 @@
+"""A plan: the bits of key that each event is worth, and the length that it gives a block.
+
+With t_c = 2^(β × bits_c), every attack on one round must obey Σ t_c P(c) 2^(−β H_c) ≤ 1. Entropy
+accumulation then proves the length below for any counts.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from decoysdp.numerics.linalg import Array
+
+# A logarithm and a division, each right to an ulp or two.
+_PENALTY_MARGIN = 1e-14
+
+
+@dataclass(frozen=True)
+class Security:
+    epsilon_secrecy: float
+    epsilon_correctness: float
+
+    def secrecy_bits(self, beta: float) -> float:
+        """What privacy amplification costs. The theorem gives 2 bits back, and we take 1."""
+        return -math.log2(self.epsilon_secrecy) / beta * (1 + _PENALTY_MARGIN) - 1
+
+    @property
+    def correctness_bits(self) -> int:
+        """⌈log₂ 1/ε_cor⌉, exactly: the hash that confirms that the two keys agree."""
+        return 1 - math.frexp(self.epsilon_correctness)[1]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`witness` is the dual point that proves `bits_per_event`, as plain data for the verifier."""
+
+    beta: float
+    bits_per_event: Array  # by class, rounded down
+    leak_per_event: Array  # by class: the cap on what error correction may send
+    witness: dict[str, Any]
+
+    def certificate(self) -> dict[str, Any]:
+        return {
+            "beta": self.beta,
+            "bits_per_event": self.bits_per_event.tolist(),
+            "leak_per_event": self.leak_per_event.tolist(),
+        } | self.witness
+
+    @staticmethod
+    def from_certificate(certificate: dict[str, Any]) -> "Plan":
+        witness = dict(certificate)
+        bits, leaks = (np.array(witness.pop(f"{kind}_per_event")) for kind in ("bits", "leak"))
+        return Plan(witness.pop("beta"), bits, leaks, witness)
+
+
+@dataclass(frozen=True)
+class Length:
+    """`bits` is ⌊entropy − leak − secrecy − correctness⌋, kept between 0 and `sifted`."""
+
+    bits: int
+    entropy: float
+    leak: float
+    secrecy: float
+    correctness: int
+    sifted: float
+    shares: Array  # each class's part of the entropy
+
+
+def block_length(
+    plan: Plan,
+    counts: Sequence[float] | Array,
+    sifted_per_event: Array,
+    security: Security,
+    count_error: float = 0.0,
+) -> Length:
+    """The key's length for these counts, each of which may be wrong by the share `count_error`."""
+    events = [Fraction(count) for count in np.asarray(counts, object).tolist()]
+
+    def total(per_event: Array, direction: int) -> Fraction:
+        terms = [n * Fraction(x) for n, x in zip(events, per_event.tolist(), strict=True)]
+        return sum(terms) + direction * Fraction(count_error) * sum(map(abs, terms))
+
+    entropy, leak = total(plan.bits_per_event, -1), total(plan.leak_per_event, 1)
+    sifted, secrecy = total(sifted_per_event, -1), security.secrecy_bits(plan.beta)
+    balance = entropy - leak - Fraction(secrecy) - security.correctness_bits
+    return Length(
+        bits=max(math.floor(min(balance, sifted)), 0),
+        entropy=float(entropy),
+        leak=float(leak),
+        secrecy=secrecy,
+        correctness=security.correctness_bits,
+        sifted=float(sifted),
+        shares=np.array(events, float) * plan.bits_per_event,
+    )

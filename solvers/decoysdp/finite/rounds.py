@@ -1,0 +1,113 @@
+"""One round of a protocol: what Alice sends, and which class she and Bob then announce."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from decoysdp.numerics.linalg import Array
+from decoysdp.protocols.base import Protocol
+
+# Covers the rounding of the chances behind an error rate, so that a leak's cap is never too low.
+_LEAK_MARGIN = 1e-11
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    """Alice draws a level m and a state i, Bob gets an outcome j, and they announce a class.
+
+    A pair (i, j) of announcement a is a key round where `key_classes[m, a]` is not 0. It then has
+    that class, unless it is opened, which happens with chance `test_fraction`. Every other click
+    has the class `classes[m, i, j]`. Class 0 is the rest: no click, and what is not recorded.
+    """
+
+    protocol: Protocol
+    q: float
+    intensities: Array  # (levels, states)
+    chances: Array  # (levels, states), summing to 1
+    classes: Array  # (levels, states, click outcomes)
+    key_classes: Array  # (levels, announcements)
+    test_fraction: float = 0.0
+    intensity_tolerance: float = 0.0
+    intensity_floor: float = 0.0
+    blocks: tuple[int, ...] = (0, 1)  # the photon numbers that give key
+
+    @property
+    def class_count(self) -> int:
+        return int(max(self.classes.max(), self.key_classes.max())) + 1
+
+    @cached_property
+    def key_class_of(self) -> Array:
+        """(levels, states, click outcomes): the class if unopened, or 0 outside key rounds."""
+        return _spread_over_pairs(self.protocol, self.key_classes)
+
+    @cached_property
+    def shares(self) -> Array:
+        """(classes, levels, states, click outcomes): a class's chance, per chance of that click."""
+        sent = np.broadcast_to(self.chances[:, :, None], self.classes.shape)
+        is_key, places = self.key_class_of > 0, tuple(np.indices(sent.shape))
+        shares = np.zeros((self.class_count, *sent.shape))
+        shares[self.classes, *places] += sent * np.where(is_key, self.test_fraction, 1)
+        shares[self.key_class_of, *places] += sent * (1 - self.test_fraction)
+        shares[0] = 0
+        return shares
+
+    @cached_property
+    def sifted_bits(self) -> Array:
+        """The raw key that one event of each class holds."""
+        bits = np.zeros(self.class_count)
+        bits[self.key_classes] = [math.log2(len(a.states)) for a in self.protocol.announcements]
+        bits[0] = 0
+        return bits
+
+    def class_chances(self, clicks: Array) -> Array:
+        """The chance of each class, from that of each click given the level and the state."""
+        chances = np.tensordot(self.shares, clicks, 3)
+        chances[0] = max(1 - chances.sum(), 0)
+        return chances
+
+    def error_rates(self, clicks: Array) -> Array:
+        """Each announcement's share of wrong bits, over all levels."""
+        joint = (self.chances[:, :, None] * clicks).sum(axis=0)
+        rates = []
+        for each in self.protocol.announcements:
+            kept = joint[np.ix_(each.states, np.subtract(each.outcomes, 1))]
+            rates.append(kept[~np.eye(len(kept), dtype=bool)].sum() / (kept.sum() or 1))
+        return np.array(rates)
+
+    def leak_caps(self, error_rates: Sequence[float] | Array, f_ec: float) -> Array:
+        """The bits that error correction may send for one event of each class: f_ec × h(e)."""
+        caps = np.zeros(self.class_count)
+        for number, (each, rate) in enumerate(
+            zip(self.protocol.announcements, error_rates, strict=True)
+        ):
+            nats = -rate * math.log(rate) - (1 - rate) * math.log1p(-rate) if 0 < rate < 1 else 0
+            # Fano's term, for keys of more than two values.
+            nats += rate * math.log(len(each.states) - 1)
+            # h is steep near 1, where the rate itself has lost its last digits.
+            nats += _LEAK_MARGIN * (nats + rate)
+            caps[self.key_classes[:, number]] = f_ec * nats / math.log(2)
+        caps[0] = 0
+        return caps
+
+
+def full_record(protocol: Protocol, gives_key: Array, opens_rounds: bool) -> tuple[Array, Array]:
+    """`classes` and `key_classes` when every click that can be told apart is a class of its own.
+
+    `gives_key` has the axes (levels, announcements). Key classes are numbered first.
+    """
+    key_classes = np.cumsum(gives_key).reshape(gives_key.shape) * gives_key
+    is_seen = (_spread_over_pairs(protocol, key_classes) == 0) | opens_rounds
+    classes = (key_classes.max() + np.cumsum(is_seen).reshape(is_seen.shape)) * is_seen
+    return classes, key_classes
+
+
+def _spread_over_pairs(protocol: Protocol, key_classes: Array) -> Array:
+    shape = (len(key_classes), len(protocol.state_names), len(protocol.outcome_names) - 1)
+    table = np.zeros(shape, int)
+    for number, each in enumerate(protocol.announcements):
+        states, clicks = np.ix_(each.states, np.subtract(each.outcomes, 1))
+        table[:, states, clicks] = key_classes[:, number, None, None]
+    return table
