@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decoysdp.numerics.linalg import ROUNDOFF, Array, dagger, diagonal, graded_eigh
+from decoysdp.numerics.linalg import Array, diagonal
+from decoysdp.numerics.positive_trace import positive_traces
 
 
 @dataclass(frozen=True)
@@ -104,22 +105,5 @@ def _dual_values(problems: EffectSdps, multipliers: Array) -> Array:
     matrices = np.tensordot(multipliers, problems.states, 1) - signs * projector
     magnitudes = np.tensordot(abs(multipliers), abs(problems.states), 1) + abs(projector)
     linear = np.minimum(multipliers * problems.lower, multipliers * problems.upper)
-    positive = _positive_traces(matrices, magnitudes, problems.ceilings)
+    positive = positive_traces(matrices, magnitudes, problems.ceilings)
     return linear.sum(axis=1) - positive - 1e-13 * (abs(linear).sum(axis=1) + positive)
-
-
-def _positive_traces(matrices: Array, magnitudes: Array, scales: Array) -> Array:
-    """Upper bounds on Tr(X)₊ that cover the eigensolver's error and the rounding of X.
-
-    In the computed eigenbasis X is nearly diagonal, and for any d > 0 its off-diagonal part R is
-    at most diag(Σ_j |R_ij| d_i/d_j). Here d moves that load onto the large negative eigenvalues.
-    """
-    size = matrices.shape[-1]
-    _, vectors = graded_eigh(matrices)
-    rotated = dagger(vectors) @ matrices @ vectors
-    values = diagonal(rotated)
-    errors = 4 * abs(rotated) * (1 - np.eye(size))
-    errors += 4 * size * ROUNDOFF * (dagger(abs(vectors)) @ magnitudes @ abs(vectors))
-    weights = np.sqrt(abs(values) + 1e-6 * scales[:, None] + 1e-300)
-    loads = weights * (errors / weights[:, None, :]).sum(axis=2)
-    return np.maximum(values + loads, 0).sum(axis=1) * (1 + 1e-11)
