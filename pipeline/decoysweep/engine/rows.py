@@ -14,7 +14,7 @@ from decoysweep.storage.seal import seal
 
 
 def solved(point: Point, rate: Rate, tried: list[tuple[Rate, float]], seconds: float) -> PointRows:
-    row = _identity(point) | _outcome(rate, seconds)
+    row = identity(point) | _outcome(rate, seconds)
     if (
         point.signal_intensity is None
         and rate.balance > 0
@@ -47,7 +47,7 @@ def solved(point: Point, rate: Rate, tried: list[tuple[Rate, float]], seconds: f
 
 
 def unsolved(point: Point, status: str, message: str, seconds: float) -> PointRows:
-    row = _identity(point) | {"status": status, "message": message[:2000], "seconds": seconds}
+    row = identity(point) | {"status": status, "message": message[:2000], "seconds": seconds}
     return PointRows(row, [], [], [])
 
 
@@ -55,7 +55,8 @@ def is_provable(row: dict[str, Any]) -> bool:
     return row["protocol"] in BUILT_IN and row["decoy_method"] in ("povm", "lp")
 
 
-def _identity(point: Point) -> dict[str, Any]:
+def identity(point: Point) -> dict[str, Any]:
+    """The columns that the point alone decides."""
     return point.parameters() | {
         "point_id": point.point_id,
         "method_version": point.method_version,
