@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from decoysdp.numerics.linalg import Array
-from decoysdp.protocols.base import Protocol
+from decoysdp.protocols.base import Announcement, Protocol
 
 # Covers the rounding of the chances behind an error rate, so that a leak's cap is never too low.
 _LEAK_MARGIN = 1e-11
@@ -47,10 +47,10 @@ class Round:
     def shares(self) -> Array:
         """(classes, levels, states, click outcomes): a class's chance, per chance of that click."""
         sent = np.broadcast_to(self.chances[:, :, None], self.classes.shape)
-        is_key, places = self.key_class_of > 0, tuple(np.indices(sent.shape))
+        is_key, (m, i, j) = self.key_class_of > 0, np.indices(sent.shape)
         shares = np.zeros((self.class_count, *sent.shape))
-        shares[self.classes, *places] += sent * np.where(is_key, self.test_fraction, 1)
-        shares[self.key_class_of, *places] += sent * (1 - self.test_fraction)
+        shares[self.classes, m, i, j] += sent * np.where(is_key, self.test_fraction, 1)
+        shares[self.key_class_of, m, i, j] += sent * (1 - self.test_fraction)
         shares[0] = 0
         return shares
 
@@ -73,7 +73,7 @@ class Round:
         joint = (self.chances[:, :, None] * clicks).sum(axis=0)
         rates = []
         for each in self.protocol.announcements:
-            kept = joint[np.ix_(each.states, np.subtract(each.outcomes, 1))]
+            kept = joint[key_pairs(each)]
             rates.append(kept[~np.eye(len(kept), dtype=bool)].sum() / (kept.sum() or 1))
         return np.array(rates)
 
@@ -104,10 +104,15 @@ def full_record(protocol: Protocol, gives_key: Array, opens_rounds: bool) -> tup
     return classes, key_classes
 
 
+def key_pairs(announcement: Announcement) -> tuple[Array, Array]:
+    """Indices of its pairs in a table of (states, click outcomes)."""
+    return np.array(announcement.states)[:, None], np.array(announcement.outcomes) - 1
+
+
 def _spread_over_pairs(protocol: Protocol, key_classes: Array) -> Array:
     shape = (len(key_classes), len(protocol.state_names), len(protocol.outcome_names) - 1)
     table = np.zeros(shape, int)
     for number, each in enumerate(protocol.announcements):
-        states, clicks = np.ix_(each.states, np.subtract(each.outcomes, 1))
+        states, clicks = key_pairs(each)
         table[:, states, clicks] = key_classes[:, number, None, None]
     return table
