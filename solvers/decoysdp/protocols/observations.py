@@ -1,7 +1,9 @@
 """What Alice and Bob observe, as intervals, and what error correction then costs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +15,10 @@ from decoysdp.protocols.base import Protocol
 # A computed chance is right to this relative error, or else has underflowed.
 _RELATIVE_ERROR = 2e-13
 _UNDERFLOW = 1e-300
+# The allowance for underflow alone is no leak: any entropy is rounded down by far more.
+_NO_LEAK = 1e-290
+_KEPT_BITS = 43
+_SUM_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -30,18 +36,17 @@ class Observations:
 
 
 def simulate(
-    protocol: Protocol, signal: float, decoys: tuple[float, ...], transmittance: float
+    protocol: Protocol,
+    signal: float,
+    decoys: tuple[float, ...],
+    transmittance: float | Sequence[float],
 ) -> Observations:
-    """The honest channel's statistics. A repeated intensity counts once."""
+    """The honest channel's statistics, at one transmittance or over equal slots of several.
+
+    A repeated intensity counts once.
+    """
     intensities = (signal, *sorted(set(decoys) - {signal}))
-    chances = checks.real_numbers(
-        [protocol.statistics(transmittance * intensity) for intensity in intensities], "statistics"
-    )
-    shape = (len(protocol.state_names), len(protocol.outcome_names))
-    if chances.shape[1:] != shape:
-        raise ShapeError(f"statistics must have shape {shape}, not {chances.shape[1:]}")
-    if chances.min() < 0 or abs(chances.sum(axis=2) - 1).max() > 1e-9:
-        raise InputError("each state's statistics must be non-negative and sum to 1")
+    chances = _mean_chances(protocol, intensities, transmittance)
     return Observations(
         intensities,
         np.maximum(_coarsened(chances * (1 - _RELATIVE_ERROR), np.floor) - _UNDERFLOW, 0),
@@ -49,10 +54,55 @@ def simulate(
     )
 
 
+def honest_chances(
+    protocol: Protocol, intensity: float, transmittances: float | Sequence[float]
+) -> Array:
+    """The chance of each (state, outcome) at one intensity, as a mean over the slots."""
+    return _mean_chances(protocol, (intensity,), transmittances)[0]
+
+
+def _mean_chances(
+    protocol: Protocol, intensities: Sequence[float], transmittances: float | Sequence[float]
+) -> Array:
+    received = np.multiply.outer(intensities, np.atleast_1d(transmittances))
+    chances = checks.real_numbers(
+        [protocol.statistics(each) for each in received.ravel().tolist()], "statistics"
+    )
+    shape = (len(protocol.state_names), len(protocol.outcome_names))
+    if chances.shape[1:] != shape:
+        raise ShapeError(f"statistics must have shape {shape}, not {chances.shape[1:]}")
+    if chances.min() < 0 or abs(chances.sum(axis=2) - 1).max() > _SUM_TOLERANCE:
+        raise InputError("each state's statistics must be non-negative and sum to 1")
+    # NumPy sums a contiguous last axis pairwise, so the rounding does not grow with the slots.
+    by_slot = chances.reshape(*received.shape, *shape).transpose(0, 2, 3, 1)
+    return np.ascontiguousarray(by_slot).sum(axis=-1) / received.shape[1]
+
+
 def _coarsened(values: Array, rounding: np.ufunc) -> Array:
     """Drop the last bits, so that chances equal by symmetry are equal, and are bounded once."""
     mantissas, exponents = np.frexp(values)
-    return np.ldexp(rounding(np.ldexp(mantissas, 43)), exponents - 43)
+    return np.ldexp(rounding(np.ldexp(mantissas, _KEPT_BITS)), exponents - _KEPT_BITS)
+
+
+def key_events(protocol: Protocol, chances: Array) -> tuple[float, float]:
+    """The chances of a kept round whose key values agree, and of one where they differ."""
+    joint = (protocol.probabilities[:, None] * chances).tolist()
+    right = wrong = 0.0
+    for each in protocol.announcements:
+        for (sent, state), (received, outcome) in product(
+            enumerate(each.states), enumerate(each.outcomes)
+        ):
+            if sent == received:
+                right += joint[state][outcome]
+            else:
+                wrong += joint[state][outcome]
+    return right, wrong
+
+
+def key_error_rate(protocol: Protocol, chances: Array) -> float:
+    """From the chance of each (state, outcome), pooled over the announcements."""
+    right, wrong = key_events(protocol, chances)
+    return wrong / (right + wrong) if wrong > _NO_LEAK else 0.0
 
 
 def error_correction_leak(protocol: Protocol, observations: Observations, f_ec: float) -> float:
@@ -60,17 +110,11 @@ def error_correction_leak(protocol: Protocol, observations: Observations, f_ec: 
 
     It grows with the right and with the wrong events alike, so the upper ends are the worst case.
     """
-    joint = protocol.probabilities[:, None] * observations.upper[0]
-    right = wrong = 0.0
-    for each in protocol.announcements:
-        kept = joint[np.ix_(each.states, each.outcomes)]
-        right += kept.trace()
-        wrong += kept[~np.eye(len(kept), dtype=bool)].sum()
+    right, wrong = key_events(protocol, observations.upper[0])
     if min(right, wrong) == 0:
         nats = 0.0
     else:
         nats = right * math.log1p(wrong / right) + wrong * math.log1p(right / wrong)
     # Fano's term, for keys of more than two values.
     nats += wrong * math.log(max(len(each.states) for each in protocol.announcements) - 1)
-    # The allowance for underflow alone is no leak: any entropy is rounded down by far more.
-    return float(f_ec * nats / math.log(2)) if nats > 1e-290 else 0.0
+    return float(f_ec * nats / math.log(2)) if nats > _NO_LEAK else 0.0
