@@ -12,9 +12,10 @@ from decoysdp.numerics.linalg import Array
 def certificate_of(rate: Rate) -> list[dict[str, Any]] | None:
     """One entry per tag, with matrices flattened by rows. None where the rate has no such data."""
     entries = []
+    of_vacuum = rate.vacuum.multipliers if rate.vacuum else None
     for block in rate.blocks:
         dual, multipliers = block.entropy.dual, block.yields.multipliers
-        if multipliers is None or np.iscomplexobj(dual.trace):
+        if multipliers is None:
             return None
         exact = block.tag.photons is not None
         terms = [
@@ -44,10 +45,13 @@ def certificate_of(rate: Rate) -> list[dict[str, Any]] | None:
                 "yield_multipliers": _flat(dual.rows),
                 "trace_multiplier": _flat(dual.trace),
                 "terms": terms,
+                **({} if of_vacuum is None else {"vacuum_multipliers": _flat(of_vacuum)}),
             }
         )
     return entries
 
 
 def _flat(array: Array) -> list[float]:
-    return array.ravel().tolist()
+    """A complex array gives its real parts, and then its imaginary parts."""
+    parts = np.array([array.real, array.imag]) if np.iscomplexobj(array) else array
+    return parts.ravel().tolist()

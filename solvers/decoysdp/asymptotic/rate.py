@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from decoysdp.asymptotic.backends import backend_for
 from decoysdp.decoy.povm_problem import WarmStart
 from decoysdp.decoy.povm_yields import effect_yields
+from decoysdp.decoy.shared_vacuum import with_shared_vacuum
 from decoysdp.decoy.yields import Yields
 from decoysdp.entropy import formulation
 from decoysdp.entropy.problem import EntropyBound, KeyTerm
 from decoysdp.numerics.linalg import Array
 from decoysdp.protocols.base import Protocol
-from decoysdp.protocols.observations import Observations, error_correction_leak
+from decoysdp.protocols.observations import Observations, error_correction_leak, key_error_rate
 from decoysdp.source.laser import cutoff_for, poisson
-from decoysdp.source.tags import Tag, make_tags
+from decoysdp.source.tags import Tag, make_tags, vacuum_tag
 from decoysdp.steps import Job, Steps, together
 
 TIGHT = 1e-7
@@ -56,6 +57,8 @@ class Rate:
     blocks: tuple[BlockResult, ...]
     leak: float
     gain: float  # the signal's click probability, which sets the size of the solvers' errors
+    error_rate: float
+    vacuum: Yields | None = None  # each state's own bounds, where the shared vacuum was used
 
     @property
     def entropy(self) -> float:
@@ -88,15 +91,27 @@ def rate_steps(
     tags = make_tags(analysis.tagging, analysis.blocks, signal, analysis.q, cutoff)
     if observations.gain < _FAINTEST:
         tags = []
+    vacuum, known = None, observations
+    if tags and 0 not in observations.intensities and not analysis.decoy_method.startswith("choi"):
+        tag = vacuum_tag(signal, analysis.q, cutoff)
+        solver = backend_for(analysis.solver, analysis.decoy_method).effects
+        vacuum = yield from effect_yields(observations, tag, analysis.q, solver, analysis.tolerance)
+        known = with_shared_vacuum(observations, vacuum)
     blocks = yield from together(
         [
-            _block(protocol, observations, analysis, tag, _warm_start(observations, tag, neighbour))
+            _block(protocol, known, analysis, tag, _warm_start(observations, tag, neighbour))
             for tag in tags
         ]
     )
-    leak = error_correction_leak(protocol, observations, analysis.f_ec)
     return Rate(
-        observations.intensities, analysis.tagging, cutoff, tuple(blocks), leak, observations.gain
+        observations.intensities,
+        analysis.tagging,
+        cutoff,
+        tuple(blocks),
+        error_correction_leak(protocol, observations, analysis.f_ec),
+        observations.gain,
+        key_error_rate(protocol, observations.upper[0]),
+        vacuum,
     )
 
 

@@ -1,5 +1,6 @@
 """Tags: the pure states, with their weights, into which the signal pulse is split."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,8 @@ from decoysdp.source.laser import laser_state, poisson
 
 # Lets the verifier confirm an eigenvector's error terms in its own arithmetic.
 _SLACK = 1 - 1e-6
+# The decoy problem divides by a tag's weight.
+_LIGHTEST = 1e-100
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,13 @@ def make_tags(
         ]
     else:
         tags = _eigen_tags(blocks, intensity, q, cutoff)
-    return [tag for tag in tags if tag.weight > 1e-100 and 0 <= tag.error < 1]
+    return [tag for tag in tags if tag.weight > _LIGHTEST and 0 <= tag.error < 1]
+
+
+def vacuum_tag(intensity: float, q: float, cutoff: int) -> Tag:
+    """|0⟩ as a target for the decoy problem. It gives no key, so a tiny weight need not be true."""
+    weight = max(q * math.exp(-intensity), _LIGHTEST)
+    return Tag(0, np.eye(cutoff + 1)[0], weight, photons=0)
 
 
 def _eigen_tags(blocks: tuple[int, ...], intensity: float, q: float, cutoff: int) -> list[Tag]:
