@@ -7,25 +7,23 @@ from decoysdp.asymptotic.certificate import certificate_of
 from decoysdp.asymptotic.rate import Rate
 from decoysdp.protocols import BUILT_IN
 from decoysweep.engine import intensity_search
+from decoysweep.engine.no_key import why_no_key
 from decoysweep.inputs.parameters import Point
 from decoysweep.inputs.plugins import build_protocol
 from decoysweep.storage.records import PointRows
 from decoysweep.storage.seal import seal
 
 
-def solved(point: Point, rate: Rate, tried: list[tuple[Rate, float]], seconds: float) -> PointRows:
-    row = identity(point) | _outcome(rate, seconds)
-    if (
-        point.signal_intensity is None
-        and rate.balance > 0
-        and intensity_search.at_limit(rate.intensities[0])
-    ):
-        row["message"] = f"the best intensity lies on the search limit, {rate.intensities[0]:.3g}"
-    elif rate.is_loose:
-        row["message"] = "a solver stopped short of its optimum, so more key may be possible"
-    elif not rate.blocks:
-        row["message"] = "no block has weight, an isolated eigenvalue and light enough to analyse"
-
+def solved(
+    point: Point,
+    rate: Rate,
+    tried: list[tuple[Rate, float]],
+    seconds: float,
+    *,
+    measured: bool = False,
+) -> PointRows:
+    """`measured` says that the rate is from counts, and not from the point's link."""
+    row = identity(point) | _outcome(rate, seconds) | {"message": _message(point, rate, measured)}
     protocol = build_protocol(point.protocol, point.device)
     cells = list(product(protocol.state_names, protocol.outcome_names))
     yields = [
@@ -62,6 +60,17 @@ def identity(point: Point) -> dict[str, Any]:
         "method_version": point.method_version,
         "optimised": point.signal_intensity is None,
     }
+
+
+def _message(point: Point, rate: Rate, measured: bool) -> str:
+    signal, notes = rate.intensities[0], []
+    if rate.balance <= 0:
+        notes.append(why_no_key(point, rate.error_rate, signal, measured=measured))
+    elif point.signal_intensity is None and intensity_search.at_limit(signal):
+        notes.append(f"the best intensity lies on the search limit, {signal:.3g}")
+    if rate.is_loose:
+        notes.append("a solver stopped short of its optimum, so more key may be possible")
+    return "; also, ".join(notes)
 
 
 def _outcome(rate: Rate, seconds: float) -> dict[str, Any]:
