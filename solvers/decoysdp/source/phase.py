@@ -10,28 +10,56 @@ from decoysdp.errors import InputError, NotPositiveError, ShapeError
 from decoysdp.numerics import checks
 
 _NORMALISATION_TOLERANCE = 1e-3
+_HOPELESS_VISIBILITY = 0.99  # past it, q is under 1e-200
+_ORDERS = np.arange(1, 4000)
+# Covers the rounding of a product of that many factors.
+_PRODUCT_MARGIN = 1e-11
 
 
 def q_from_visibility(visibility: float, *, phase_model: str) -> float:
     """q from the interference visibility of neighbouring pulses, under a model of the phase.
 
+    A visibility alone proves no q: a phase that is 0 or π at random has none, and q = 0. So the
+    result is only as true as the model.
+
+    delta
+        The phase is uniform but for one spike. This is the most hopeful reading of a visibility
+        between pulses with independent phases.
+    wrapped-normal
+        Each pulse's phase is independent, and normal about a fixed value.
+    correlated
+        The phase takes a wrapped-normal step from each pulse to the next. q bounds a phase's
+        density given both neighbours, so odd and even pulses form separate blocks.
+
     >>> round(q_from_visibility(0.0019, phase_model="delta"), 4)
     0.9564
     >>> round(q_from_visibility(0.0019, phase_model="wrapped-normal"), 4)
     0.9128
+    >>> round(q_from_visibility(0.0019, phase_model="correlated"), 6)
+    0.992407
     """
     if not 0 <= visibility <= 1:
         raise InputError(f"visibility must lie between 0 and 1, not {visibility}")
     if phase_model == "delta":
         return 1 - math.sqrt(visibility)
-    if phase_model != "wrapped-normal":
-        raise InputError(f"phase_model must be delta or wrapped-normal, not {phase_model!r}")
-    # With V = exp(−σ²), the density opposite the peak is θ₄(√V)/2π. Jacobi's product for θ₄ has
-    # no cancellation, and past V = 0.99 its value is under 1e-200.
-    if visibility > 0.99:
+    if phase_model not in ("wrapped-normal", "correlated"):
+        raise InputError(
+            f"phase_model must be delta, wrapped-normal or correlated, not {phase_model!r}"
+        )
+    if visibility > _HOPELESS_VISIBILITY:
         return 0.0
-    nome, order = math.sqrt(visibility), np.arange(1, 4000)
-    return float(np.prod((1 - nome ** (2 * order)) * (1 - nome ** (2 * order - 1)) ** 2))
+    if phase_model == "wrapped-normal":
+        # With V = exp(−σ²), the density opposite the peak is θ₄(√V)/2π.
+        return _theta_4(math.sqrt(visibility))
+    if visibility == 0:
+        return 1.0
+    theta_3 = 1 + 2 * float(np.sum(visibility ** (2.0 * _ORDERS**2)))
+    return _theta_4(visibility) ** 2 / theta_3 * (1 - _PRODUCT_MARGIN)
+
+
+def _theta_4(nome: float) -> float:
+    """By Jacobi's product, which has no cancellation."""
+    return float(np.prod((1 - nome ** (2 * _ORDERS)) * (1 - nome ** (2 * _ORDERS - 1)) ** 2))
 
 
 def q_from_phase_densities(densities: Sequence[ArrayLike]) -> float:
