@@ -7,18 +7,31 @@ import numpy as np
 
 from decoysdp.errors import InputError, ShapeError
 from decoysdp.numerics import checks
-from decoysdp.numerics.linalg import Array
+from decoysdp.numerics.linalg import Array, dagger
 
 
 @dataclass(frozen=True, kw_only=True)
 class Device:
-    """The settings handed to a protocol's function. `z_probability` is None unless given."""
+    """The settings handed to a protocol's function.
+
+    `z_probability` is None unless given, and `bob_z_probability` is None where it follows that.
+    """
 
     dark_count: float = 0.0
     misalignment: float = 0.0
     x_fraction: float = 0.1
     z_probability: float | None = None
     bob_cutoff: int = 1
+
+
+@dataclass(frozen=True)
+class Vectorised:
+    """Statistics whose function takes any array of intensities, and adds two axes to it."""
+
+    of_array: Callable[[Array], Array]
+
+    def __call__(self, received: float) -> Array:
+        return self.of_array(np.asarray(received, float))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +89,12 @@ class Protocol:
         self._check_povm()
         self._check_key_map()
 
+    def statistics_at(self, received: Array) -> Array:
+        """`statistics` for each of these intensities: (intensities, states, outcomes)."""
+        if isinstance(self.statistics, Vectorised):
+            return self.statistics.of_array(np.asarray(received, float))
+        return checks.real_numbers([self.statistics(float(x)) for x in received], "statistics")
+
     def _check_source(self) -> None:
         count = len(self.state_names)
         if self.modes.ndim != 2 or len(self.modes) != count or self.probabilities.shape != (count,):
@@ -93,8 +112,9 @@ class Protocol:
         for index, block in enumerate(self.povm):
             if block.ndim != 3 or len(block) != count:
                 raise ShapeError(f"povm[{index}] needs one matrix for each of {count} outcomes")
-            for name, element in zip(self.outcome_names, block, strict=True):
-                checks.positive_matrix(element, f"povm[{index}] of outcome {name!r}")
+            if not _all_positive(block):
+                for name, element in zip(self.outcome_names, block, strict=True):
+                    checks.positive_matrix(element, f"povm[{index}] of outcome {name!r}")
             if abs(block.sum(axis=0) - np.eye(block.shape[1])).max() > checks.INPUT_TOLERANCE:
                 raise InputError(f"povm[{index}] does not sum to the identity")
         cross = self.cross_clicks
@@ -113,3 +133,12 @@ class Protocol:
         states, outcomes = len(self.state_names), len(self.outcome_names)
         if not all(0 <= state < states and 0 < outcome < outcomes for state, outcome in kept):
             raise InputError("an announcement names a state or a click outcome that does not exist")
+
+
+def _all_positive(block: Array) -> bool:
+    """One test for the whole stack, since a search builds hundreds of protocols."""
+    return bool(
+        block.shape[1] == block.shape[2] > 0
+        and abs(block - dagger(block)).max() <= checks.INPUT_TOLERANCE
+        and np.linalg.eigvalsh(block + dagger(block)).min() >= -2 * checks.INPUT_TOLERANCE
+    )

@@ -1,41 +1,71 @@
-"""BB84 with an active basis choice. Double clicks get a random bit, so Bob squashes to a qubit."""
+"""BB84, with an active or a passive choice of Bob's basis."""
 
 import numpy as np
 
 from decoysdp.numerics.linalg import Array
 from decoysdp.protocols import optics
-from decoysdp.protocols.base import Announcement, Device, Protocol
+from decoysdp.protocols.base import Announcement, Device, Protocol, Vectorised
+from decoysdp.protocols.passive import passive_protocol
 
 _NAMES = ("0", "1", "+", "-")
 _STATES = np.array([[1, 0], [0, 1], [1, 1], [1, -1]])
+_NORMS = (_STATES**2).sum(axis=1)
+_MODES = _STATES / np.sqrt(_NORMS)[:, None]
+_OVERLAPS = optics.overlaps(_STATES, _STATES)
+_BASES = (
+    Announcement(states=(0, 1), outcomes=(1, 2)),
+    Announcement(states=(2, 3), outcomes=(3, 4)),
+)
 # From the click patterns (none, first, second, both) to (no click, bit 0, bit 1).
 _SQUASH = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0.5, 0.5]])
 
 
 def bb84(device: Device) -> Protocol:
-    z = 0.5 if device.z_probability is None else device.z_probability
-    basis_chances = np.array([z, z, 1 - z, 1 - z])
-    norms = (_STATES**2).sum(axis=1)
-    modes = _STATES / np.sqrt(norms)[:, None]
-    overlaps = optics.misaligned_overlaps(_STATES, _STATES, device.misalignment)
-    arriving = (overlaps / np.outer(norms, norms)).reshape(2, 4, 2, 2)  # turn, state, basis, bit
+    """An active choice. Double clicks get a random bit, so Bob squashes to a qubit."""
+    alice, bob = _basis_chances(device)
+    arriving = _arriving(device).reshape(2, 4, 2, 2)  # turn, state, basis, bit
 
-    def statistics(received: float) -> Array:
-        squashed = optics.pattern_chances(received * arriving, device.dark_count).mean(0) @ _SQUASH
-        no_click = squashed[..., 0] @ [z, 1 - z]
-        return np.column_stack([no_click, squashed[..., 1:].reshape(4, 4) * basis_chances])
+    def statistics(received: Array) -> Array:
+        patterns = optics.pattern_chances(np.multiply.outer(received, arriving), device.dark_count)
+        squashed = patterns.sum(axis=-4) / 2 @ _SQUASH
+        no_click = squashed[..., 0] @ bob[::2]
+        clicks = squashed[..., 1:].reshape(*no_click.shape, 4) * bob
+        return np.concatenate([no_click[..., None], clicks], axis=-1)
 
-    projectors = np.einsum("j,ja,jb->jab", basis_chances, modes, modes)
+    projectors = np.einsum("j,ja,jb->jab", bob, _MODES, _MODES)
     return Protocol(
         state_names=_NAMES,
         outcome_names=("no-click", *_NAMES),
-        modes=modes,
-        probabilities=basis_chances / 2,
+        modes=_MODES,
+        probabilities=alice / 2,
         povm=(np.eye(5)[0].reshape(5, 1, 1), np.concatenate([np.zeros((1, 2, 2)), projectors])),
         cross_clicks=None,
-        announcements=(
-            Announcement(states=(0, 1), outcomes=(1, 2)),
-            Announcement(states=(2, 3), outcomes=(3, 4)),
-        ),
-        statistics=statistics,
+        announcements=_BASES,
+        statistics=Vectorised(statistics),
     )
+
+
+def bb84_passive(device: Device) -> Protocol:
+    """A beam splitter chooses the basis, and four detectors watch."""
+    alice, bob = _basis_chances(device)
+    return passive_protocol(
+        state_names=_NAMES,
+        detector_names=_NAMES,
+        modes=_MODES,
+        probabilities=alice / 2,
+        rows=np.sqrt(bob)[:, None] * _MODES,
+        arriving=_arriving(device) * bob,
+        dark_counts=np.full(4, device.dark_count),
+        announcements=_BASES,
+    )
+
+
+def _basis_chances(device: Device) -> tuple[Array, Array]:
+    """For Alice and for Bob, the chance of each state's basis."""
+    alice = 0.5 if device.z_probability is None else device.z_probability
+    bob = alice
+    return np.array([alice, alice, 1 - alice, 1 - alice]), np.array([bob, bob, 1 - bob, 1 - bob])
+
+
+def _arriving(device: Device) -> Array:
+    return optics.misaligned(_OVERLAPS, device.misalignment) / np.outer(_NORMS, _NORMS)

@@ -31,39 +31,60 @@ def click_patterns(windows: int) -> Array:
 
 def pattern_chances(received: Array, dark_count: float) -> Array:
     """The chance of each click pattern for coherent light of these intensities, per window."""
-    silent = math.log1p(-dark_count) - received[..., None, :]
-    patterns = click_patterns(received.shape[-1])
-    return np.where(patterns, -np.expm1(silent), np.exp(silent)).prod(axis=-1)
+    log_silent = math.log1p(-dark_count) - received
+    silent, fires = np.exp(log_silent), -np.expm1(log_silent)
+    chances = np.ones((*received.shape[:-1], 1))
+    for window in range(received.shape[-1]):
+        halves = [chances * silent[..., window, None], chances * fires[..., window, None]]
+        chances = np.concatenate(halves, axis=-1)
+    return chances
 
 
-def pattern_operators(watched: Array, unwatched: Array, photons: int, dark_count: float) -> Array:
-    """The POVM element of each click pattern, on this many photons in two modes.
+def click_chances(received: Array, dark_counts: Array) -> Array:
+    """The chances of no click, each single click and a multiple click, for coherent light.
 
-    Each row of `watched` and `unwatched` is an output's amplitudes from the two input modes.
+    Each outcome is sorted by the first detector that fires, so the cost is linear in their number.
     """
-    outputs = np.concatenate([watched, unwatched])
+    log_silent = np.log1p(-dark_counts) - received
+    before, after = np.zeros_like(log_silent), np.zeros_like(log_silent)
+    before[..., 1:] = log_silent[..., :-1].cumsum(axis=-1)
+    after[..., -2::-1] = log_silent[..., :0:-1].cumsum(axis=-1)
+    is_first = np.exp(before) * -np.expm1(log_silent)
+    none = np.exp(log_silent.sum(axis=-1, keepdims=True))
+    several = (is_first * -np.expm1(after)).sum(axis=-1, keepdims=True)
+    return np.concatenate([none, is_first * np.exp(after), several], axis=-1)
+
+
+def photon_paths(outputs: Array, photons: int) -> tuple[Array, Array]:
+    """Each way to share the photons among the outputs: how many each gets, and its POVM element.
+
+    Each row of `outputs` is an output's real amplitudes from the two input modes.
+    """
     norms = np.sqrt([1 / math.comb(photons, k) for k in range(photons + 1)])
-    lit = np.zeros((2 ** len(watched), photons + 1, photons + 1))
+    occupations, elements = [], []
     for occupied in combinations_with_replacement(range(len(outputs)), photons):
         polynomial = np.ones(1)
         for output in occupied:
             polynomial = np.convolve(polynomial, outputs[output])
         vector = polynomial * norms * math.sqrt(math.factorial(photons) / _factorials(occupied))
-        pattern = sum(1 << output for output in set(occupied) if output < len(watched))
-        lit[pattern] += np.outer(vector, vector)
-    # A window that a photon reached is as good as one under infinitely bright light.
-    seen_given_lit = pattern_chances(np.where(click_patterns(len(watched)), np.inf, 0), dark_count)
-    return np.einsum("ls,lab->sab", seen_given_lit, lit)
+        occupations.append([occupied.count(output) for output in range(len(outputs))])
+        elements.append(np.outer(vector, vector))
+    return np.array(occupations), np.array(elements)
 
 
-def misaligned_overlaps(states: Array, outputs: Array, misalignment: float) -> Array:
-    """|⟨output|R|state⟩|² for the two rotations R by ±asin √e: shape (2, states, outputs).
+def overlaps(states: Array, outputs: Array) -> Array:
+    """Each output's amplitude for each state, as sent and turned by 90°: (2, states, outputs).
 
     Pass whole-number vectors and normalise afterwards, so that a dark output is exactly dark.
     """
-    straight = math.sqrt(1 - misalignment) * (states @ outputs.T)
-    turned = math.sqrt(misalignment) * ((states[:, ::-1] * [-1, 1]) @ outputs.T)
-    return np.array([straight + turned, straight - turned]) ** 2
+    return np.array([states @ outputs.T, (states[:, ::-1] * [-1, 1]) @ outputs.T])
+
+
+def misaligned(amplitudes: Array, misalignment: float) -> Array:
+    """From `overlaps`, |⟨output|R|state⟩|² for the two rotations R by ±asin √e."""
+    straight = math.sqrt(1 - misalignment) * amplitudes[0]
+    turned = math.sqrt(misalignment) * amplitudes[1]
+    return abs(np.array([straight + turned, straight - turned])) ** 2
 
 
 def _factorials(occupied: tuple[int, ...]) -> int:
