@@ -1,0 +1,89 @@
+"""Read a device file's YAML into lists, dicts and strings. Names keep their case."""
+
+import re
+from typing import Any
+
+import yaml
+
+from decoysdp.errors import InputError
+from decoysweep.inputs.text import folded, shorten
+
+SECTIONS = ("states", "detectors", "key", "dark_count")
+_MAX_DEPTH = 4  # sections, names, modes, and an amplitude's two parts
+_MAX_NODES = 5_000
+_COMMA_IN_VALUE = re.compile(r"(: *\d+),(\d+(?:[eE][+-]?\d+)?)(?= *(?:[,;}#]|$))")
+
+
+def parse(text: str) -> dict[str, Any]:
+    lines = _tidied(text)
+    source = "\n".join(lines)
+    try:
+        _check_size(source)
+        root = yaml.compose(source, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.context_mark or error.problem_mark
+        line = min(mark.line, len(lines) - 1) if mark else 0
+        raise InputError(
+            f"line {line + 1} ({shorten(lines[line])}) is not valid YAML: {error.problem}"
+        ) from None
+    except yaml.YAMLError as error:
+        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError("a device file has the sections states, detectors and key")
+    return _plain(root, 0, iter(range(_MAX_NODES)))
+
+
+def _tidied(text: str) -> list[str]:
+    """Mend what cannot mean anything else: a title, stray indents, decimal commas, the name -."""
+    if text.lstrip().startswith("{"):
+        return text.replace("\t", " ").split("\n")  # JSON, whose commas all separate
+    lines: list[str] = []
+    in_title = True
+    for line in text.replace("\t", "  ").split("\n"):
+        entry = re.fullmatch(r" *([\w -]{1,60}):(.*)", line)
+        if entry and folded(entry[1]) in SECTIONS:
+            line = f"{entry[1].strip()}: {entry[2].strip()}"
+        elif in_title and line.strip()[:1].isalnum() and not re.search(r"[:=\[{]", line):
+            line = ""
+        elif entry := re.fullmatch(r" *([\w+-]{1,60}) *: *(\[.*|[\w+-][^:]*)", line):
+            line = f"  {entry[1]}: {entry[2]}" if line[0] == " " or "[" in line else line
+        in_title = in_title and line.strip()[:1] in ("", "#")
+        line = re.sub(r"(?<=:) *- *(?=[,}#]|$)", ' "-" ', line)
+        line = re.sub(r"\[([^][]*)\]", _with_decimal_points, line)
+        lines.append(_COMMA_IN_VALUE.sub(r"\1.\2", line))
+    return lines
+
+
+def _with_decimal_points(vector: re.Match[str]) -> str:
+    """A vector has two amplitudes, so one semicolon, or one comma with a space, parts them."""
+    amplitudes = vector[1].split(";") if ";" in vector[1] else re.split(r", +", vector[1])
+    if len(amplitudes) != 2 or ("." in vector[1] and ";" not in vector[1]):
+        return vector[0].replace(";", ",")
+    return "[" + ", ".join(re.sub(r"(?<=\d),(?=\d)", ".", each) for each in amplitudes) + "]"
+
+
+def _check_size(source: str) -> None:
+    depth = 0
+    for event in yaml.parse(source, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > _MAX_DEPTH:
+            raise InputError(f"nested deeper than the limit of {_MAX_DEPTH}")
+
+
+def _plain(node: yaml.Node, depth: int, allowance: Any) -> Any:
+    if depth > _MAX_DEPTH or next(allowance, None) is None:
+        raise InputError(f"is nested too deeply, or holds more than {_MAX_NODES:,} values")
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, depth + 1, allowance) for item in node.value]
+    if not isinstance(node, yaml.MappingNode):
+        return node.value
+    result: dict[str, Any] = {}
+    for key, value in node.value:
+        where = f"line {key.start_mark.line + 1}"
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(f"{where}: a key must be a plain name")
+        if key.value in result:
+            raise InputError(f"{where}: {shorten(key.value)} is repeated")
+        result[key.value] = _plain(value, depth + 1, allowance)
+    return result
