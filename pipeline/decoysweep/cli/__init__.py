@@ -2,12 +2,14 @@
 
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
 from decoysdp.errors import DecoyError, InputError
+from decoysweep import __version__
 from decoysweep.cli import counts, jobs, results, run
-from decoysweep.cli.terminal import complain
+from decoysweep.cli.terminal import complain, say
 
 app = typer.Typer(
     help="Certified QKD key rates for imperfectly phase-randomised lasers.",
@@ -30,6 +32,21 @@ for command in (
     jobs.fetch,
 ):
     app.command()(command)
+
+
+def _say_version(is_asked: bool) -> None:
+    if is_asked:
+        say(f"decoysweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_say_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Typer takes the options that come before a command from this signature."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
