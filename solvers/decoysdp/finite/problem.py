@@ -1,0 +1,125 @@
+"""The joint problem: decoy bounds and entropy in one, over every attack on one round.
+
+An attack is an operator 0 ≤ E_p ≤ 1 on the laser's mode for each pair p = (state, click), and a
+Choi operator J_k for each tag k, whose yields are ⟨k|E_p|k⟩. Let ν_c be its chance of class c, less
+β × the entropy that it leaves in that class. The problem is the least D(P ‖ ν)/β. Its dual is the
+largest Σ P_c ln(t_c)/β over plans t.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decoysdp.entropy.problem import KeyTerm
+from decoysdp.finite.pulse_bounds import Cut, PulseBounds, pulse_bounds
+from decoysdp.finite.rounds import Round, key_pairs
+from decoysdp.numerics.linalg import Array, from_spectrum, kron
+from decoysdp.protocols.base import Protocol
+from decoysdp.protocols.optics import fock_amplitudes
+
+# Keeps K†K strictly within Bob's key events, and the weights under their exact values.
+_INSIDE = 1e-11
+
+
+@dataclass(frozen=True)
+class TagProblem:
+    """The yield of pair p is Σ_b Tr(rows_bp J_b) + (flags × φ)_p, with Σ_b Tr_B J_b = 1.
+
+    The last block takes whatever gives no click. Announcement a's entropy has the weight
+    W_a = Σ_c weights[a, c] t_c.
+    """
+
+    photons: int
+    inputs: int
+    rows: tuple[Array, ...]  # per block: (pairs, size, size)
+    flags: Array  # (pairs, flags)
+    weights: Array  # (announcements, classes)
+    terms: tuple[KeyTerm, ...]  # none for the vacuum, whose entropy is linear in its yields
+
+
+@dataclass(frozen=True)
+class JointProblem:
+    chances: Array  # P, by class
+    shares: Array  # (classes, pairs, levels)
+    pulses: PulseBounds  # (pairs, levels, ...)
+    tags: tuple[TagProblem, ...]  # the vacuum is first
+    key_pairs: Array  # (announcements, pairs): how often a pair counts in each
+    key_values: tuple[int, ...]  # by announcement
+    scale: float  # the size of the objective
+
+
+def joint_problem(round_: Round, chances: Array, cut: Cut) -> JointProblem:
+    protocol = round_.protocol
+    levels, states, clicks = round_.classes.shape
+    pulses = pulse_bounds(round_, cut)
+    kept = np.zeros((len(protocol.announcements), states, clicks))
+    for table, each in zip(kept, protocol.announcements, strict=True):
+        table[key_pairs(each)] = 1
+    is_key = round_.sifted_bits > 0
+    return JointProblem(
+        chances=chances,
+        shares=round_.shares.reshape(len(chances), levels, -1).swapaxes(1, 2),
+        pulses=pulses.select(np.repeat(np.arange(states), clicks)),
+        # The vacuum is one pulse for all states, which is what gives key with no vacuum decoy.
+        tags=tuple(_tag(round_, pulses, k) for k in sorted({0, 1, *round_.blocks})),
+        key_pairs=kept.reshape(len(kept), -1),
+        key_values=tuple(len(each.states) for each in protocol.announcements),
+        scale=float(chances[is_key].sum() if round_.blocks else chances[1:].sum()),
+    )
+
+
+def _tag(round_: Round, pulses: PulseBounds, photons: int) -> TagProblem:
+    protocol = round_.protocol
+    source = fock_amplitudes(protocol.modes, photons)
+    sent = source.conj()[:, :, None] * source[:, None, :]
+    blocks = [index for index, block in enumerate(protocol.povm) if block[1:].any()]
+    outcomes = [protocol.povm[index][1:] for index in blocks]
+    outcomes.append(np.zeros((len(outcomes[0]), 1, 1)))
+    rows = [kron(sent[:, None], each[None]) for each in outcomes]
+    kind = np.result_type(protocol.modes, *protocol.povm)
+    own = np.eye(len(source)) if photons else np.ones((len(source), 1))
+
+    weights = np.zeros((len(protocol.announcements), round_.class_count))
+    if photons in round_.blocks:
+        tagged = round_.chances * pulses.least_chances[..., photons].T * round_.q
+        for row, each, classes in zip(
+            weights, protocol.announcements, round_.key_classes.T, strict=True
+        ):
+            np.add.at(row, classes, tagged[:, each.states].min(axis=1))
+        weights[:, 0] = 0
+        weights *= (1 - round_.test_fraction) * (1 - _INSIDE)
+    return TagProblem(
+        photons=photons,
+        inputs=source.shape[1],
+        rows=tuple(each.reshape(-1, *each.shape[2:]).astype(kind) for each in rows),
+        flags=kron(own, _flags(protocol)),
+        weights=weights,
+        terms=_key_terms(protocol, source, blocks, weights.sum(axis=1) > 0) if photons else (),
+    )
+
+
+def _flags(protocol: Protocol) -> Array:
+    clicks, cross = len(protocol.outcome_names) - 1, protocol.cross_clicks
+    if cross is None:
+        return np.zeros((clicks, 0))
+    flags = (1 - cross.probability) * np.eye(clicks)
+    flags[cross.outcome - 1] += cross.probability
+    return flags
+
+
+def _key_terms(
+    protocol: Protocol, source: Array, blocks: list[int], gives_key: Array
+) -> tuple[KeyTerm, ...]:
+    terms = []
+    for number in np.flatnonzero(gives_key).tolist():
+        announcement = protocol.announcements[number]
+        for position, block in enumerate(blocks):
+            kept = protocol.povm[block][list(announcement.outcomes)].sum(axis=0)
+            values, vectors = np.linalg.eigh(kept)
+            if values[-1] > 0:
+                # The Hermitian root moves smoothly with the settings, as their gradient needs.
+                bob = from_spectrum(np.sqrt(np.maximum(values - _INSIDE * values[-1], 0)), vectors)
+                terms.append(
+                    KeyTerm(number, block, position, source[list(announcement.states)], bob)
+                )
+    return tuple(terms)

@@ -1,0 +1,101 @@
+"""Operators that enclose a pulse, whatever lies past the cutoff and whatever its exact intensity.
+
+Write the coherent state as |a⟩ + |d⟩, where |d⟩ holds the tail and the intensity's error. Then
+|d⟩⟨d| ≤ Δ, which is diagonal up to the cutoff, and for any r in (0, 1)
+
+    (1 − r)|a⟩⟨a| − (1/r − 1)Δ  ≤  |√μ⟩⟨√μ|  ≤  (1 + r)|a⟩⟨a| + (1/r + 1)Δ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decoysdp.finite.rounds import Round
+from decoysdp.numerics.linalg import Array
+from decoysdp.source.laser import MAX_CUTOFF, poisson, tail_weights
+
+# Relative. Covers the rounding of the Poisson chances, and of every matrix made from them.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The photons kept, and the least r. The cut costs about r + w/r, for a tail of weight w."""
+
+    cutoff: int
+    share: float
+
+
+@dataclass(frozen=True)
+class PulseBounds:
+    """|Tr(ρE) − Tr(centre E) − centre_tail| ≤ Tr(spread E) + spread_tail for 0 ≤ E ≤ 1."""
+
+    centre: Array  # (..., size, size)
+    spread: Array
+    centre_tail: Array
+    spread_tail: Array
+    least_chances: Array  # (..., size): the least p_n
+
+    def select(self, index: Array) -> "PulseBounds":
+        return PulseBounds(*(each[index] for each in vars(self).values()))
+
+
+def pulse_bounds(round_: Round, cut: Cut) -> PulseBounds:
+    """With the leading axes (states, levels)."""
+    distinct, places = np.unique(round_.intensities.T, return_inverse=True)
+    found = [_enclosed(_Range(round_, each, cut.share), round_.q, cut.cutoff) for each in distinct]
+    stacked = PulseBounds(*map(np.array, zip(*found, strict=True)))
+    return stacked.select(places.reshape(round_.intensities.T.shape))
+
+
+def cutoff_within(round_: Round, share: float, allowed: float) -> int:
+    """The fewest photons to keep so that no chance is blurred by more than `allowed`."""
+    brightest = _Range(round_, round_.intensities.max(), share)
+    tails = tail_weights(brightest.high, MAX_CUTOFF)
+    blur = tails * (1 + (1 - round_.q) * brightest.tail_factors(MAX_CUTOFF) / brightest.share)
+    enough = np.flatnonzero(blur <= allowed)
+    return max(int(enough[0]) if len(enough) else MAX_CUTOFF, *round_.blocks, 1)
+
+
+class _Range:
+    """The intensities that a pulse may have, and the r that suits them."""
+
+    def __init__(self, round_: Round, intensity: float, least_share: float) -> None:
+        margin = round_.intensity_tolerance * intensity + round_.intensity_floor
+        self.is_exact = margin == 0
+        self.low, self.high = max(intensity - margin, 0), intensity + margin
+        width = min(margin, intensity) + margin
+        share = width / (2 * intensity) if width < intensity else 0.5 * (width > 0)
+        self.share = max(share, least_share)
+
+    def tail_factors(self, cutoff: int) -> Array:
+        """Cauchy-Schwarz gives term n of |d⟩ the weight 2^(n+1), and the whole tail the last."""
+        return np.ones(cutoff + 1) if self.is_exact else 2.0 ** np.arange(1, cutoff + 2)
+
+    def extreme_chances(self, cutoff: int) -> tuple[Array, Array]:
+        at_low = poisson(self.low, cutoff)
+        if self.is_exact:
+            return at_low, at_low
+        at_high = poisson(self.high, cutoff)
+        least, most = np.minimum(at_low, at_high), np.maximum(at_low, at_high)
+        # p_n peaks where the intensity is n.
+        for n in range(int(np.ceil(self.low)), min(int(self.high), cutoff) + 1):
+            most[n] = poisson(n, n)[n]
+        return least * (1 - _ROUNDING), most * (1 + _ROUNDING)
+
+
+def _enclosed(span: _Range, q: float, cutoff: int) -> tuple[Array, Array, float, float, Array]:
+    least, most = span.extreme_chances(cutoff)
+    middle, factors = (np.sqrt(most) + np.sqrt(least)) / 2, span.tail_factors(cutoff)
+    coherent = (1 - q) * np.outer(middle, middle)
+    errors = (1 - q) * factors * ((np.sqrt(most) - np.sqrt(least)) / 2) ** 2
+    tail = tail_weights(span.high, cutoff)[-1]
+    coherent_tail = (1 - q) * factors[-1] * tail
+    widths = q * (most - least) / 2 + errors / span.share
+    return (
+        coherent + np.diag(q * (most + least) / 2 + errors),
+        span.share * coherent + np.diag(widths + _ROUNDING * (most + widths)),
+        q * tail / 2 + coherent_tail,
+        (q * tail / 2 + coherent_tail / span.share) * (1 + _ROUNDING),
+        least,
+    )
