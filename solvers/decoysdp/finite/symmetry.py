@@ -1,0 +1,106 @@
+"""Fold the pairs and classes that a symmetry makes equal, so that each is solved once.
+
+Folding only ties multipliers together, so whatever is folded, the plan is valid. It is as good as
+the unfolded one when the ties are true symmetries. They are found by colour refinement: two pairs
+keep one colour as long as they look alike and have like relations to all other colours.
+"""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from decoysdp.finite.problem import JointProblem
+from decoysdp.finite.rounds import Round
+from decoysdp.numerics.linalg import Array, dagger
+
+_BITS_COMPARED = 40
+
+
+@dataclass(frozen=True)
+class Folding:
+    pairs: Array  # each pair's group
+    classes: Array  # each class's group; class 0 is alone in group 0
+
+    @property
+    def pair_counts(self) -> Array:
+        """The size of each pair's group."""
+        return np.bincount(self.pairs)[self.pairs]
+
+    def folded(self, problem: JointProblem) -> JointProblem:
+        """A group's E and yields are the means over its members, and a class's chance the sum."""
+        pair_sum, class_sum = (
+            np.eye(each.max() + 1)[each].T for each in (self.pairs, self.classes)
+        )
+        mean = pair_sum / self.pair_counts
+        tags = [
+            replace(
+                tag,
+                rows=tuple(np.tensordot(mean, rows, 1) for rows in tag.rows),
+                flags=mean @ tag.flags,
+                weights=tag.weights @ class_sum.T,
+            )
+            for tag in problem.tags
+        ]
+        return replace(
+            problem,
+            chances=class_sum @ problem.chances,
+            shares=pair_sum @ np.tensordot(class_sum, problem.shares, 1),
+            pulses=problem.pulses.select(pair_sum.argmax(axis=1)),
+            tags=tuple(tags),
+            key_pairs=problem.key_pairs @ pair_sum.T,
+        )
+
+
+def find_folding(round_: Round, chances: Array) -> Folding:
+    protocol = round_.protocol
+    levels, states, clicks = round_.classes.shape
+    relations = _relations(round_)
+    opened, kept = (each.reshape(levels, -1).T for each in (round_.classes, round_.key_class_of))
+    members: list[list[tuple[int, int]]] = [[] for _ in chances]
+    for table in (opened, kept):
+        for (pair, level), number in np.ndenumerate(table):
+            members[number].append((pair, level))
+
+    sent = _coarse(np.concatenate([round_.chances, round_.intensities]).T)
+    cross = protocol.cross_clicks.outcome - 1 if protocol.cross_clicks else -1
+    pairs = _colours((*sent[i], j == cross) for i in range(states) for j in range(clicks))
+    classes = _colours([None, *zip(_coarse(chances)[1:], round_.sifted_bits[1:], strict=True)])
+    while True:
+        before = pairs.max() + classes.max()
+        neighbours = np.sort(relations * len(pairs) + pairs, axis=1)
+        looks = np.column_stack([pairs, neighbours, classes[opened], classes[kept]])
+        pairs = _colours(row.tobytes() for row in looks)
+        colours = pairs.tolist()
+        classes = _colours(
+            (own, *sorted((colours[pair], level) for pair, level in its))
+            for own, its in zip(classes.tolist(), members, strict=True)
+        )
+        if pairs.max() + classes.max() == before:
+            return Folding(pairs, classes)
+
+
+def _relations(round_: Round) -> Array:
+    """A label for each two pairs, from their states' overlap and their outcomes' overlaps."""
+    protocol = round_.protocol
+    # The sum is blind to the rounding of an overlap that should be 0.
+    alice = _labels(1 + abs(protocol.modes @ dagger(protocol.modes)) ** 2)
+    blocks = [block[1:].reshape(len(block) - 1, -1) for block in protocol.povm]
+    sizes = sum(np.linalg.norm(block, axis=1) for block in blocks)
+    bob = _labels(sum((block @ dagger(block)).real for block in blocks) + np.outer(sizes, sizes))
+    labels = alice[:, None, :, None] * bob.size + bob[None, :, None, :]
+    return labels.reshape(len(alice) * len(bob), -1)
+
+
+def _labels(values: Array) -> Array:
+    return np.unique(_coarse(values), return_inverse=True)[1].reshape(values.shape)
+
+
+def _coarse(values: Array) -> Array:
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.round(np.ldexp(mantissas, _BITS_COMPARED)), exponents - _BITS_COMPARED)
+
+
+def _colours(looks: Iterable[Hashable]) -> Array:
+    seen: dict[Hashable, int] = {}
+    return np.array([seen.setdefault(look, len(seen)) for look in looks])
