@@ -1,0 +1,137 @@
+"""The joint problem as linear maps of one vector of multipliers, and a point to start from.
+
+With t_c = 1 + β f_c, the multipliers are f₀; g_c = f_c − f₀ for the other classes; u ≥ |g| for each
+pair and level, which meets the pulse's spread; y for each tag and pair; and each tag's Y.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from decoysdp.channels.choi_cone import BlockSpace, ChoiCone, block_space
+from decoysdp.channels.constraints import ChannelSet
+from decoysdp.entropy.curvature import stacked_terms
+from decoysdp.entropy.problem import KeyTerm
+from decoysdp.finite.effect_cone import EffectCones
+from decoysdp.finite.problem import JointProblem, TagProblem
+from decoysdp.numerics.linalg import Array, dagger, diagonal, hermitian_basis, kron
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Scalars are ν_c/β for each class, each chance's room in its interval, and the flags."""
+
+    beta: float
+    multipliers: Array
+    effects: EffectCones
+    choi: ChoiCone
+    scalars: Array
+    dual_scalars: Array  # t_c for the classes
+    infeasibility: float = 1.0  # the share of the start's residual that is left
+
+
+class Layout:
+    def __init__(self, problem: JointProblem) -> None:
+        self.problem, tags, pulses = problem, problem.tags, problem.pulses
+        self.classes, pairs, levels = problem.shares.shape
+        is_complex = np.iscomplexobj(tags[0].rows[0])
+        self.trace_bases = [hermitian_basis(tag.inputs, is_complex) for tag in tags]
+        counts = [self.classes, pairs * levels, len(tags) * pairs, sum(map(len, self.trace_bases))]
+        g, u, y, traces = np.split(np.eye(sum(counts)), np.cumsum(counts)[:-1])
+        self.at_choi = slice(sum(counts[:2]), None)
+
+        self.to_classes = g + g[0] * (np.arange(self.classes) > 0)[:, None]
+        means = problem.shares.reshape(self.classes, -1).T @ g
+        by_pair = [each.reshape(pairs, levels, -1) for each in (means, u)]
+        self.to_pairs = np.concatenate(
+            [*by_pair, y.reshape(len(tags), pairs, -1).swapaxes(0, 1)], 1
+        )
+        number_states = np.eye(pulses.centre.shape[-1])[[tag.photons for tag in tags]]
+        projectors = np.tile(number_states[:, :, None] * number_states[:, None], (pairs, 1, 1, 1))
+        self.pair_rows = np.concatenate([pulses.centre, pulses.spread, projectors], axis=1)
+        flags = block_diag(*(tag.flags for tag in tags)).reshape(len(y), -1)
+        self.to_scalars = np.concatenate([u - means, u + means, flags.T @ y])
+        self.costs = g[0] + pulses.centre_tail.ravel() @ means + pulses.spread_tail.ravel() @ u
+        self.costs += np.concatenate([diagonal(b).sum(axis=1) for b in self.trace_bases]) @ traces
+
+        sizes = tuple(rows.shape[-1] for tag in tags for rows in tag.rows)
+        self.space = block_space(sizes, is_complex)
+        self.terms = stacked_terms(self._terms(), self.space)
+        term_weights = [tag.weights[term.announcement] for tag in tags for term in tag.terms]
+        # One row for each announcement's vacuum rounds, then one for each term.
+        self.entropy_weights = np.vstack([tags[0].weights, *term_weights])
+
+    def start(self, beta: float, mean: float) -> Iterate:
+        """Every unknown at its natural size, with primal × dual equal to `mean` throughout."""
+        problem, pulses = self.problem, self.problem.pulses
+        chances = problem.chances + beta * mean
+        limits = click_limits(problem, chances)
+        ratios = diagonal(pulses.centre) / limits[..., None]
+        diagonals = 0.3 / np.maximum(ratios.max(axis=1), 1)
+        room = (diagonal(pulses.spread) * diagonals[:, None]).sum(axis=2) + pulses.spread_tail
+        sets = [channel_set(tag, diagonals[:, tag.photons], problem.scale) for tag in problem.tags]
+        flags = [0.1 / ((1 / each.upper) @ each.flags) for each in sets]
+        scalars = np.concatenate([room.ravel() / 2, room.ravel() / 2, *flags])
+        frame = self.space.joined([frame for each in sets for frame in each.frames])
+        constraints = dagger(frame) @ self._constraints() @ frame
+        return Iterate(
+            beta=beta,
+            multipliers=np.zeros(len(self.costs)),
+            effects=EffectCones.around(diagonals, mean),
+            choi=ChoiCone(self.space, frame, mean * self.space.identity, constraints),
+            scalars=np.concatenate([chances / beta, scalars]),
+            dual_scalars=np.concatenate([np.ones(self.classes), mean / scalars]),
+        )
+
+    def of_each_tag(self, multipliers: Array) -> list[tuple[Array, Array]]:
+        """(y, Y)."""
+        pairs, tags = len(self.to_pairs), len(self.problem.tags)
+        counts = np.cumsum([pairs] * tags + [len(basis) for basis in self.trace_bases])
+        parts = np.split(multipliers[self.at_choi], counts[:-1])
+        return [
+            (y, np.tensordot(trace, basis, 1))
+            for y, trace, basis in zip(parts[:tags], parts[tags:], self.trace_bases, strict=True)
+        ]
+
+    def blocks_of_each_tag(self, matrix: Array) -> list[list[Array]]:
+        blocks = iter(matrix[span, span] for span in self.space.spans)
+        return [[next(blocks) for _ in tag.rows] for tag in self.problem.tags]
+
+    def _first_blocks(self) -> list[int]:
+        return np.cumsum([0, *(len(tag.rows) for tag in self.problem.tags)])[:-1].tolist()
+
+    def _terms(self) -> list[KeyTerm]:
+        return [
+            KeyTerm(term.announcement, term.bob_block, first + term.block, term.alice, term.bob)
+            for tag, first in zip(self.problem.tags, self._first_blocks(), strict=True)
+            for term in tag.terms
+        ]
+
+    def _constraints(self) -> Array:
+        rows, traces = [], []
+        for tag, basis, first in zip(
+            self.problem.tags, self.trace_bases, self._first_blocks(), strict=True
+        ):
+            lifted = [kron(basis, np.eye(each.shape[-1] // tag.inputs)) for each in tag.rows]
+            rows.append(_embedded(self.space, tag.rows, first))
+            traces.append(_embedded(self.space, tuple(lifted), first))
+        return np.concatenate(rows + traces)
+
+
+def click_limits(problem: JointProblem, chances: Array) -> Array:
+    """(pairs, levels): about the largest chance of each click that the classes allow."""
+    limits = 1 / np.maximum((problem.shares / chances[:, None, None]).max(axis=0), 1)
+    is_recorded = problem.shares.any(axis=0)
+    return np.where(is_recorded, limits, limits[is_recorded].max())
+
+
+def channel_set(tag: TagProblem, units: Array, scale: float) -> ChannelSet:
+    """The tag's channels, with yields of about the size `units`."""
+    return ChannelSet(
+        inputs=tag.inputs, rows=tag.rows, flags=tag.flags, lower=0 * units, upper=units, scale=scale
+    )
+
+
+def _embedded(space: BlockSpace, blocks: tuple[Array, ...], first: int) -> Array:
+    return np.sum([space.embedded(each, first + b) for b, each in enumerate(blocks)], axis=0)
