@@ -1,0 +1,136 @@
+"""The plan that any multipliers prove, however they were found.
+
+    X_p = Σ_m g_pm ρ_m + Σ_k y_pk |k⟩⟨k|,      Y_k ⊗ 1 + Σ_p y_pk R_pb + Σ W K†CK ≥ 0,
+    Λ = 1 + β [ Σ_p Tr(X_p)₊ + Σ_k Tr Y_k + the tails' share ].
+
+No attack brings Σ t_c P(c) 2^(−β H_c) above Λ, so t/Λ is a plan.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from decoysdp.channels.constraints import repaired_dual
+from decoysdp.errors import SolverError
+from decoysdp.finite.layout import channel_set
+from decoysdp.finite.plan import Plan
+from decoysdp.finite.problem import JointProblem, TagProblem
+from decoysdp.finite.pulse_bounds import Cut
+from decoysdp.finite.saddle import Saddle, TagSaddle
+from decoysdp.numerics.linalg import ROUNDOFF, Array
+from decoysdp.numerics.positive_trace import positive_traces
+
+# The error of K†CK, per unit of C's largest entry.
+_COST_ERROR = 50 * ROUNDOFF
+# Leaves the slack positive for devices that differ from ours in their twelfth digit.
+_DEVICE_MARGIN = 1e-11
+# Relative. Covers the sums in Λ, and the verifier's own bound on each trace.
+_SUM_MARGIN = 1e-10
+
+
+def proved_plan(problem: JointProblem, saddle: Saddle, cut: Cut, leak_per_event: Array) -> Plan:
+    beta, weights = saddle.beta, saddle.weights
+    if not (1 + beta * weights > 1e3 * ROUNDOFF).all():
+        raise SolverError("the solver gave a class no weight")
+    duals = [
+        _feasible_dual(problem, saddle, tag, at)
+        for tag, at in zip(problem.tags, saddle.tags, strict=True)
+    ]
+    excess = _from_effects(problem, weights, [y for y, _ in duals])
+    excess += sum(trace.trace().real for _, trace in duals)
+    excess += _SUM_MARGIN * (excess + problem.scale)
+    if not math.isfinite(excess):
+        raise SolverError("the solver's multipliers are too large to prove anything")
+
+    normaliser = math.log1p(beta * excess) / beta
+    # Near t = 0 the logarithm magnifies the rounding of β × weight.
+    sizes = abs(saddle.log_weights) + abs(weights) / (1 + beta * weights) + normaliser
+    bits = (saddle.log_weights - normaliser - 8 * ROUNDOFF * sizes) / math.log(2)
+    tags = [
+        _tag_witness(tag, at, *dual)
+        for tag, at, dual in zip(problem.tags, saddle.tags, duals, strict=True)
+    ]
+    return Plan(beta, bits, leak_per_event, _witness(weights, cut, tags))
+
+
+def empty_plan(problem: JointProblem, leak_per_event: Array) -> Plan:
+    """The plan that claims nothing, for a link with too little light to analyse."""
+    tiny, pairs = 1e-290, problem.shares.shape[1]
+    tags = [
+        {
+            "photons": tag.photons,
+            "yield_multipliers": [0.0] * pairs,
+            "trace_multiplier": _flat(tiny * np.eye(tag.inputs)),
+            "terms": [],
+        }
+        for tag in problem.tags
+    ]
+    nothing = np.zeros(len(problem.chances))
+    cut = Cut(problem.pulses.centre.shape[-1] - 1, 0.5)
+    return Plan(0.25, nothing - 1e6 * tiny, leak_per_event, _witness(nothing, cut, tags))
+
+
+def _feasible_dual(
+    problem: JointProblem, saddle: Saddle, tag: TagProblem, at: TagSaddle
+) -> tuple[Array, Array]:
+    """(y, Y), raised until every slack is positive."""
+    channels = channel_set(tag, saddle.effects[:, tag.photons, tag.photons], problem.scale)
+    largest = max(
+        (abs(each.cost).max() + abs(each.log_state).max() for each in at.tangents), default=1
+    )
+    size = (tag.weights @ (1 + saddle.beta * saddle.weights)).sum()
+    dual = repaired_dual(
+        channels,
+        saddle.entropy_costs(problem, tag, at),
+        -at.yield_multipliers,
+        -at.trace_multiplier,
+        cost_error=_COST_ERROR * size * largest,
+    )
+    room = _DEVICE_MARGIN * (abs(dual.rows) @ channels.units + problem.scale)
+    return room / channels.units - dual.rows, room * np.eye(tag.inputs) - dual.trace
+
+
+def _from_effects(problem: JointProblem, weights: Array, yield_multipliers: list[Array]) -> float:
+    """An upper bound on Σ Tr(X)₊ and the tails' share."""
+    pulses = problem.pulses
+    means = np.tensordot(weights, problem.shares, 1)
+    sizes = np.tensordot(abs(weights), problem.shares, 1)
+    # An opened and a key class can cancel in the mean, which leaves their rounding behind.
+    reaches = abs(means) + 4 * ROUNDOFF * sizes
+    matrices = np.einsum("pm,pmab->pab", means, pulses.centre)
+    matrices += np.einsum("pm,pmab->pab", reaches, pulses.spread)
+    magnitudes = np.einsum("pm,pmab->pab", sizes, pulses.centre + pulses.spread)
+    for tag, y in zip(problem.tags, yield_multipliers, strict=True):
+        matrices[:, tag.photons, tag.photons] += y
+        magnitudes[:, tag.photons, tag.photons] += abs(y)
+    traces = positive_traces(matrices, magnitudes, np.full(len(matrices), problem.scale))
+    return float(traces.sum() + (means * pulses.centre_tail + reaches * pulses.spread_tail).sum())
+
+
+def _witness(weights: Array, cut: Cut, tags: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"weights": weights.tolist(), "cutoff": cut.cutoff, "cut_share": cut.share, "tags": tags}
+
+
+def _tag_witness(tag: TagProblem, at: TagSaddle, y: Array, trace: Array) -> dict[str, Any]:
+    terms = [
+        {
+            "announcement": term.announcement,
+            "bob_block": term.bob_block,
+            "bob_factor": _flat(term.bob),
+            "log_state": _flat(tangent.log_state),
+            "log_pinched": _flat(tangent.log_pinched),
+        }
+        for term, tangent in zip(tag.terms, at.tangents, strict=True)
+    ]
+    return {
+        "photons": tag.photons,
+        "yield_multipliers": y.tolist(),
+        "trace_multiplier": _flat(trace),
+        "terms": terms,
+    }
+
+
+def _flat(matrix: Array) -> list[float]:
+    parts = [matrix.real, matrix.imag] if np.iscomplexobj(matrix) else [matrix]
+    return np.ravel(parts).tolist()

@@ -1,0 +1,127 @@
+"""The best plan for the chances that one expects: at a finite size, and in the limit."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from decoysdp.finite.bound import empty_plan
+from decoysdp.finite.interior_point import Costs, first_beta
+from decoysdp.finite.plan import Plan, Security
+from decoysdp.finite.problem import joint_problem
+from decoysdp.finite.pulse_bounds import Cut, cutoff_within
+from decoysdp.finite.rounds import Round
+from decoysdp.finite.solution import Solution, solve
+from decoysdp.numerics.linalg import Array
+
+TIGHT = 1e-6
+# A class that is never expected still gets this count, or one stray click would cost all the key.
+EMPTY_COUNT = 0.01
+# Below this chance of a key round the scaled problem would overflow, so no entropy is claimed.
+_FAINTEST = 1e-60
+_LIMIT_BETA = 1e-10
+# In the limit, this share of the clicks is made random, so that the problem has an interior.
+_LIMIT_NOISE = 1e-11
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A plan, and its entropy at the expected chances in bits per pulse.
+
+    `solution` is None where there is too little light to analyse.
+    """
+
+    plan: Plan
+    entropy: float
+    cut: Cut
+    solution: Solution | None
+
+    @property
+    def gap(self) -> float:
+        return self.solution.gap / math.log(2) if self.solution else 0.0
+
+    @property
+    def is_loose(self) -> bool:
+        return bool(self.solution and self.solution.is_loose)
+
+
+def best_plan(
+    round_: Round,
+    chances: Array,
+    leak_per_event: Array,
+    pulses: float,
+    security: Security,
+    *,
+    cutoff: int | None = None,
+    tolerance: float = TIGHT,
+) -> Planned:
+    """The plan that gives the longest key if the classes come with these chances.
+
+    Some channel must give them. Never pass the counts that the plan will score: they lie a little
+    outside what any channel gives, and the fit would exploit that without limit.
+    """
+    key_chance = chances @ (round_.sifted_bits > 0)
+    fixed = chances @ leak_per_event + security.correctness_bits / pulses
+    costs = Costs(fixed * math.log(2), -math.log(security.epsilon_secrecy) / pulses)
+    # A block too small for any key still gets the plan that comes nearest.
+    events = max(pulses * key_chance, 100)
+    padded = with_floor(chances, EMPTY_COUNT * key_chance / events)
+    cut = fitting_cut(round_, chances, leak_per_event, events, cutoff, tolerance)
+    if key_chance < _FAINTEST:
+        return _unlit(round_, chances, leak_per_event, cut)
+    solution = solve(round_, padded, leak_per_event, cut, first_beta(events), tolerance, costs)
+    return Planned(solution.plan, float(chances @ solution.plan.bits_per_event), cut, solution)
+
+
+def limit_plan(
+    round_: Round, chances: Array, *, cutoff: int | None = None, tolerance: float = TIGHT
+) -> Planned:
+    """A plan whose entropy is the asymptotic one. Some channel must give exactly these chances."""
+    no_leak = np.zeros(len(chances))
+    cut = fitting_cut(round_, chances, no_leak, 1 / _LIMIT_NOISE, cutoff, tolerance)
+    if chances @ (round_.sifted_bits > 0) < _FAINTEST:
+        return _unlit(round_, chances, no_leak, cut)
+    # The noise is an attack too, so the mixture is still one that a channel gives.
+    share = _LIMIT_NOISE * chances[1:].sum()
+    noisy = (1 - share) * chances + share * round_.class_chances(_random_clicks(round_))
+    solution = solve(round_, with_floor(noisy, 1e-200), no_leak, cut, _LIMIT_BETA, tolerance)
+    return Planned(solution.plan, float(chances @ solution.plan.bits_per_event), cut, solution)
+
+
+def with_floor(chances: Array, floor: float) -> Array:
+    raised = np.maximum(chances, floor)
+    raised[0] = max(1 - raised[1:].sum(), floor)
+    return raised
+
+
+def fitting_cut(
+    round_: Round,
+    chances: Array,
+    leak_per_event: Array,
+    events: float,
+    cutoff: int | None,
+    tolerance: float,
+) -> Cut:
+    """Enough photons that the cut is lost in the solver's tolerance."""
+    sizes = np.sum([abs(block[1:]).max(axis=(1, 2)) for block in round_.protocol.povm], axis=0)
+    weak_arm = np.sort(sizes)[(len(sizes) - 1) // 2]
+    # The entropy can vary as the root of the error rate, which is about a tenth of its leak.
+    error_rate = max(leak_per_event.max() / 10, 1 / events)
+    allowed = tolerance * math.sqrt(error_rate) * weak_arm * chances[1:].sum()
+    return Cut(cutoff or cutoff_within(round_, tolerance, allowed), tolerance)
+
+
+def _unlit(round_: Round, chances: Array, leak_per_event: Array, cut: Cut) -> Planned:
+    cut = replace(cut, cutoff=max(*round_.blocks, 1))
+    return Planned(empty_plan(joint_problem(round_, chances, cut), leak_per_event), 0.0, cut, None)
+
+
+def _random_clicks(round_: Round) -> Array:
+    """What Bob sees if Eve sends him noise, whatever Alice sent."""
+    protocol = round_.protocol
+    sources = [block[1:].trace(axis1=1, axis2=2).real / len(block[0]) for block in protocol.povm]
+    if cross := protocol.cross_clicks:
+        sources.append(np.eye(len(sources[0]))[cross.outcome - 1])
+        flagged = np.full(len(sources[0]), (1 - cross.probability) / len(sources[0]))
+        sources.append(flagged + cross.probability * sources[-1])
+    return np.broadcast_to(np.mean(sources, axis=0), round_.classes.shape)

@@ -1,0 +1,104 @@
+"""A solver's point in the terms of the whole, unfolded problem: multipliers, and an attack."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from decoysdp.entropy.problem import KeyTerm
+from decoysdp.finite.layout import Iterate, Layout
+from decoysdp.finite.problem import JointProblem, TagProblem
+from decoysdp.finite.renyi import RenyiTangent, renyi_tangent, vacuum_cost
+from decoysdp.finite.symmetry import Folding
+from decoysdp.numerics.linalg import Array, dagger
+
+
+@dataclass(frozen=True)
+class TagSaddle:
+    yield_multipliers: Array  # y, by pair
+    trace_multiplier: Array  # Y
+    choi: list[Array]  # J, by block
+    flags: Array
+    tangents: tuple[RenyiTangent, ...]  # by term
+
+
+@dataclass(frozen=True)
+class Saddle:
+    """The plan is t = 1 + β × weights, before it is divided by Λ. Class 0 has the weight 0."""
+
+    beta: float
+    weights: Array
+    tags: tuple[TagSaddle, ...]
+    effects: Array  # E, by pair
+    leanings: Array  # (pairs, levels): where each chance lies in its interval, from −1 to 1
+
+    @cached_property
+    def log_weights(self) -> Array:
+        """ln(t)/β."""
+        return np.log1p(self.beta * self.weights) / self.beta
+
+    def entropy_costs(self, problem: JointProblem, tag: TagProblem, at: TagSaddle) -> list[Array]:
+        """Σ W K†CK on each of the tag's blocks."""
+        sizes = tag.weights @ (1 + self.beta * self.weights)
+        if tag.photons == 0:
+            sizes = sizes * [vacuum_cost(values, self.beta) for values in problem.key_values]
+            return [np.tensordot(sizes @ problem.key_pairs, rows, 1) for rows in tag.rows]
+        costs = [np.zeros_like(rows[0]) for rows in tag.rows]
+        for term, tangent in zip(tag.terms, at.tangents, strict=True):
+            kraus = term.kraus
+            costs[term.block] += sizes[term.announcement] * dagger(kraus) @ tangent.cost @ kraus
+        return costs
+
+    def lagrangian(self, problem: JointProblem) -> float:
+        """In nats per pulse. For a nearby problem, it moves to first order as the optimum does."""
+        pulses, effects = problem.pulses, self.effects[:, None]
+        spreads = (pulses.spread * effects).sum(axis=(2, 3)) + pulses.spread_tail
+        clicks = (pulses.centre * effects).sum(axis=(2, 3)) + pulses.centre_tail
+        excess = self.weights @ np.tensordot(problem.shares, clicks + self.leanings * spreads, 2)
+        for tag, at in zip(problem.tags, self.tags, strict=True):
+            missing = self.effects[:, tag.photons, tag.photons] - tag.flags @ at.flags
+            costs = self.entropy_costs(problem, tag, at)
+            for rows, cost, choi in zip(tag.rows, costs, at.choi, strict=True):
+                missing = missing - (rows * choi.T).sum(axis=(1, 2)).real
+                excess -= np.vdot(cost, choi).real
+            excess += at.yield_multipliers @ missing
+        return float(problem.chances @ self.log_weights - np.log1p(self.beta * excess) / self.beta)
+
+
+def unfolded(layout: Layout, at: Iterate, folding: Folding) -> Saddle:
+    problem, classes = layout.problem, layout.classes
+    # A plan keeps its meaning when scaled, so t₀ may be taken as 1.
+    scaling = 1 + at.beta * at.multipliers[0]
+    weights = np.append(0, at.multipliers[1:classes]) / scaling
+    rooms = problem.shares[0].size
+    counts = [classes, rooms, rooms, *(tag.flags.shape[1] for tag in problem.tags)]
+    _, above, below, *flags = np.split(at.scalars, np.cumsum(counts)[:-1])
+    tags = [
+        TagSaddle(
+            yield_multipliers=y[folding.pairs] / folding.pair_counts,
+            trace_multiplier=trace,
+            choi=choi,
+            flags=its_flags,
+            tangents=tuple(_tangent(term, choi[term.block], at.beta) for term in tag.terms),
+        )
+        for tag, (y, trace), choi, its_flags in zip(
+            problem.tags,
+            layout.of_each_tag(at.multipliers / scaling),
+            layout.blocks_of_each_tag(at.choi.frame @ dagger(at.choi.frame)),
+            flags,
+            strict=True,
+        )
+    ]
+    leanings = ((above - below) / (above + below)).reshape(problem.shares.shape[1:])
+    return Saddle(
+        at.beta,
+        weights[folding.classes],
+        tuple(tags),
+        at.effects.effects[folding.pairs],
+        leanings[folding.pairs],
+    )
+
+
+def _tangent(term: KeyTerm, choi: Array, beta: float) -> RenyiTangent:
+    state = term.kraus @ choi @ dagger(term.kraus)
+    return renyi_tangent(state / state.trace().real, term.same_key, beta)
