@@ -29,11 +29,13 @@ class ChannelSet:
     lower: Array
     upper: Array
     scale: float  # a typical size of the rows that matter
+    row_scales: Array | None = None  # in place of `scale`, where rows differ in size by design
 
     @cached_property
     def units(self) -> Array:
         """The size that a solver should take each row to have."""
-        return np.maximum(self.upper, _THINNEST * self.scale)
+        scales = self.scale if self.row_scales is None else self.row_scales
+        return np.maximum(self.upper, _THINNEST * scales)
 
     @cached_property
     def frames(self) -> tuple[Array, ...]:

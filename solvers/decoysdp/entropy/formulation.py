@@ -14,6 +14,7 @@ from decoysdp.entropy.problem import EntropySdp, KeyTerm
 from decoysdp.numerics.linalg import ROUNDOFF, Array, dagger, kron
 from decoysdp.protocols.base import Protocol
 from decoysdp.protocols.optics import fock_amplitudes
+from decoysdp.protocols.rarity import pair_rarities
 from decoysdp.source.tags import Tag
 
 
@@ -53,6 +54,7 @@ def flagged_problem(
         lower=(chances * yields.lower[:, 1:]).ravel(),
         upper=(chances * yields.upper[:, 1:]).ravel(),
         scale=_scale(protocol, yields),
+        row_scales=(_click_chance(protocol, yields) * pair_rarities(protocol)).ravel(),
     )
     labels = tuple(product(range(len(source)), range(1, clicks + 1)))
     return EntropySdp(channels, _key_terms(protocol, source, blocks), tolerance, labels)
@@ -74,6 +76,9 @@ def projected_problem(
     upper = chances * np.column_stack([not_silent[1], yields.upper[:, 1:]])
     upper[:, 0] += surplus
 
+    rarities = pair_rarities(protocol)
+    rarities = np.column_stack([rarities.max(axis=1), rarities])
+
     rows = []
     for block in protocol.povm:
         operators = _rows(source, np.concatenate([block[1:].sum(axis=0)[None], block[1:]]))
@@ -87,6 +92,7 @@ def projected_problem(
         lower=np.append(lower, 0),
         upper=np.append(upper, protocol.probabilities @ beyond + surplus.sum()),
         scale=_scale(protocol, yields),
+        row_scales=_click_chance(protocol, yields) * np.append(rarities, rarities.min()),
     )
     blocks = list(range(len(protocol.povm)))
     labels = tuple(product(range(len(source)), range(lower.shape[1])))
@@ -102,6 +108,10 @@ def _rows(source: Array, outcomes: Array) -> Array:
 def _scale(protocol: Protocol, yields: Yields) -> float:
     joint = protocol.probabilities[:, None] * yields.upper
     return float(sum(joint[np.ix_(a.states, a.outcomes)].sum() for a in protocol.announcements))
+
+
+def _click_chance(protocol: Protocol, yields: Yields) -> float:
+    return float(protocol.probabilities @ yields.upper[:, 1:].max(axis=1))
 
 
 def _key_terms(protocol: Protocol, source: Array, blocks: list[int]) -> tuple[KeyTerm, ...]:
