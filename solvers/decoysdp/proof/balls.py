@@ -38,6 +38,13 @@ def identity(size: int) -> arb_mat:
     return arb_mat(np.eye(size).tolist())
 
 
+def diagonal(entries: Sequence[arb]) -> arb_mat:
+    matrix = arb_mat(len(entries), len(entries))
+    for n, entry in enumerate(entries):
+        matrix[n, n] = entry
+    return matrix
+
+
 def outer(vector: Sequence[arb]) -> arb_mat:
     return arb_mat([[left * right for right in vector] for left in vector])
 

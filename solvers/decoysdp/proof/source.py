@@ -7,7 +7,16 @@ from typing import Any
 
 from flint import arb, arb_mat
 
-from decoysdp.proof.balls import demand, identity, is_positive, numbers, outer, root, square
+from decoysdp.proof.balls import (
+    demand,
+    diagonal,
+    identity,
+    is_positive,
+    numbers,
+    outer,
+    root,
+    square,
+)
 from decoysdp.proof.devices import Devices
 
 
@@ -15,6 +24,7 @@ from decoysdp.proof.devices import Devices
 class Pulse:
     """ρ = q Σ p_n |n⟩⟨n| + (1 − q)|√μ⟩⟨√μ| up to the cutoff, and the weight w beyond it."""
 
+    intensity: float
     chances: list[arb]
     matrix: arb_mat
     tail: arb
@@ -37,7 +47,7 @@ def pulse(intensity: float, q: arb, cutoff: int) -> Pulse:
     for n, chance in enumerate(chances):
         matrix[n, n] = chance
     tail = mean.gamma_lower(cutoff + 1, regularized=1) if intensity else arb(0)
-    return Pulse(chances, matrix, tail)
+    return Pulse(intensity, chances, matrix, tail)
 
 
 def fock_tag(entry: Mapping[str, Any], signal: Pulse, q: arb, devices: Devices) -> Tag:
@@ -86,7 +96,7 @@ def eigen_tag(entry: Mapping[str, Any], signal: Pulse, q: arb, devices: Devices)
 def _covering(entry: Mapping[str, Any], vector: list[arb], error: arb, devices: Devices) -> arb_mat:
     """The certificate's V, once VVᵀ is seen to exceed Alice's marginal."""
     count = len(devices.modes)
-    marginal = identity(count) * error
+    marginal = arb_mat(count, count)
     for i, (a, b) in enumerate(devices.modes):
         for k, (c, d) in enumerate(devices.modes):
             overlap, power = arb(0), arb(1)
@@ -94,7 +104,11 @@ def _covering(entry: Mapping[str, Any], vector: list[arb], error: arb, devices: 
                 overlap, power = overlap + x * x * power, power * (a * c + b * d)
             marginal[i, k] += (devices.chances[i] * devices.chances[k]).sqrt() * overlap
     source = square(entry["source"], count, "the source")
-    demand(is_positive(source * source.transpose() - marginal), "VVᵀ covers Alice's marginal")
+    room = source * source.transpose() - marginal
+    # Each photon number adds √p G √p for a Gram matrix G, which is under count·diag(p) and 1.
+    ceilings = diagonal([count * chance for chance in devices.chances]), identity(count)
+    covers = any(is_positive(room - ceiling * error) for ceiling in ceilings)
+    demand(covers, "VVᵀ covers Alice's marginal")
     return source
 
 
