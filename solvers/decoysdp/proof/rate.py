@@ -7,11 +7,10 @@ from typing import Any
 from flint import arb, arb_mat, ctx
 
 from decoysdp.proof import balls
-from decoysdp.proof.balls import demand, identity, is_positive, kron, numbers, outer, root
+from decoysdp.proof.balls import demand, identity, is_positive, kron, numbers, outer
 from decoysdp.proof.devices import PROTOCOLS, Devices, honest_statistics
-from decoysdp.proof.source import Pulse, Tag, eigen_tag, fock_tag, pulse
-
-Table = list[list[arb]]  # [state][outcome]
+from decoysdp.proof.source import Tag, eigen_tag, fock_tag, pulse
+from decoysdp.proof.yields import Table, proved_yields
 
 
 def proved_rate(row: Mapping[str, Any], certificate: Sequence[Mapping[str, Any]]) -> arb:
@@ -32,7 +31,7 @@ def proved_rate(row: Mapping[str, Any], certificate: Sequence[Mapping[str, Any]]
             demand(1 <= entry["cutoff"] <= 100, "the cutoff is in range")
             pulses = [pulse(intensity, q, entry["cutoff"]) for intensity in intensities]
             tag = (fock_tag if True in is_fock else eigen_tag)(entry, pulses[0], q, devices)
-            lower, upper = _yields(entry, tag, pulses, seen, q, intensities)
+            lower, upper = proved_yields(entry, tag, pulses, seen, q)
             rate += tag.weight * _entropy(entry, tag, devices, lower, upper).max(0)
         demand(rate.is_finite(), "the bound is finite")
         return rate.lower().max(0).lower()
@@ -49,53 +48,6 @@ def _leak(devices: Devices, seen: Table) -> arb:
     if right.is_zero() or wrong.is_zero():
         return arb(0)
     return (right * (wrong / right).log1p() + wrong * (right / wrong).log1p()) / arb(2).log()
-
-
-def _yields(
-    entry: Mapping[str, Any],
-    tag: Tag,
-    pulses: list[Pulse],
-    seen: list[Table],
-    q: arb,
-    intensities: list[float],
-) -> tuple[Table, Table]:
-    """For 0 ≤ E ≤ 1 and any λ: ±⟨ψ|E|ψ⟩ ≥ Σ λ_μ Tr(ρ_μ E) − Tr(Σ λ_μ ρ_μ ∓ |ψ⟩⟨ψ|)₊."""
-    states, outcomes = len(seen[0]), len(seen[0][0])
-    count = 2 * states * outcomes * len(pulses)
-    supply = iter(numbers(entry["decoy_multipliers"], count, "the decoy multipliers"))
-    lower, upper = ([[arb(0)] * outcomes for _ in range(states)] for _ in range(2))
-    projector, traces = outer(tag.vector), {}
-    for sign, i, j in product((1, -1), range(states), range(outcomes)):
-        multipliers, chances = [next(supply) for _ in pulses], [table[i][j] for table in seen]
-        # If the vacuum all but never clicks, ⟨0|E|0⟩ = h is tiny. Dropping |0⟩ from E then moves
-        # any expectation value by at most 3√h.
-        vacuum = chances[intensities.index(0)] if 0 in intensities else arb(1)
-        first = int(vacuum < 1e-200)
-        removal = 3 * root(vacuum) * first
-
-        bound = -removal
-        for multiplier, chance, each in zip(multipliers, chances, pulses, strict=True):
-            # The cut moves ‖√E|√μ⟩‖ by at most √w, and Tr(ρE) by at most the paper's ε.
-            coherent = (1 - q) * each.tail
-            shift = ((1 - q) * root(each.tail)).min(
-                2 * root(coherent * chance) + coherent
-            ) + removal
-            bound += multiplier * (chance - each.tail - shift if multiplier > 0 else chance + shift)
-        key = (sign, first, *map(float, multipliers))
-        if key not in traces:
-            terms = (each.matrix * x for each, x in zip(pulses, multipliers, strict=True))
-            rows = sum(terms, start=projector * -sign).tolist()
-            scale = (abs(chances[0]) / tag.weight.max(1e-100)).min(1) + 1e-290
-            traces[key] = balls.positive_trace(arb_mat([r[first:] for r in rows[first:]]), scale)
-        bound -= traces[key]
-        # √Y = ‖√E ψ‖ moves by no more than ψ does, and Y by no more than |ψ⟩⟨ψ| does.
-        rounding, cut = tag.errors
-        bound -= rounding * (2 * root(bound) + rounding * int(sign < 0)) + cut
-        if sign > 0:
-            lower[i][j] = bound.lower().max(0)
-        else:
-            upper[i][j] = (-bound).upper().min(1)
-    return lower, upper
 
 
 def _entropy(
