@@ -1,7 +1,11 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 import decoysweep
+from decoysweep.inputs.declarations import PARAMETERS
 from decoysweep.inputs.parameters import NAMES, make_point
 from decoysweep.inputs.spec import load_spec
 from decoysweep.storage.schema import POINT_COLUMNS
@@ -181,9 +185,32 @@ def test_every_parameter_is_a_column_and_part_of_the_identity(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "sweeps").glob("*.yaml")), ids=lambda path: path.name
+    "path",
+    [path for path in sorted(ROOT.glob("sweeps/*.yaml")) if not path.stem.endswith("-device")],
+    ids=lambda path: path.name,
 )
 def test_bundled_specs_load(cli, path):
     assert len(load_spec(path)) > 1
     assert cli("example", path.stem).out == path.read_text()
     assert path.stem in cli("example").out
+
+
+def test_the_manual_gives_each_key_as_it_is_declared():
+    page = (ROOT / "docs/spec.md").read_text().replace("`", "")
+    table = page.partition("| Key | Default | Meaning |\n")[2].partition("\n\n")[0]
+    assert table.splitlines()[1:] == [
+        f"| {name} | {each.default_text} | {each.meaning} |" for name, each in PARAMETERS.items()
+    ]
+
+
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        ("import decoysweep.cli, decoysweep.inputs.declarations", {"numpy", "pandas", "pydantic"}),
+        ("import decoysweep; decoysweep.key_rate(distance_km=0, signal_intensity=1)", {"pyarrow"}),
+    ],
+)
+def test_the_declarations_load_no_heavy_package(code, unwanted):
+    script = f"{code}; import sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "decoysweep.inputs.declarations" in loaded and not unwanted.intersection(loaded)

@@ -1,95 +1,27 @@
-"""The parameters of one grid point: their names, defaults and allowed values."""
+"""One grid point: its settings, and what follows from them."""
 
 import hashlib
 import json
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cache, cached_property
-from typing import Annotated, Any, Literal, get_type_hints
-
-from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
+from typing import Any
 
 from decoysdp.errors import InputError
 from decoysdp.protocols import BUILT_IN, Device
 from decoysdp.source.phase import q_from_visibility
-from decoysweep.inputs.plugins import protocol_digest, protocol_name
-from decoysweep.inputs.text import folded, shorten, suggestion, to_decimal
+from decoysweep.inputs.declarations import PARAMETERS, Settings
+from decoysweep.inputs.plugins import protocol_digest
+from decoysweep.inputs.text import folded, shorten, suggestion
+from decoysweep.inputs.values import checked_value as checked_value
 
 # Part of each point's identity. Raise it when a change alters rates, so that none is reused.
 METHOD_VERSION = "1"
 
-_SPELLINGS = {
-    "optimize": "optimise",
-    "optimized": "optimise",
-    "optimised": "optimise",
-}
-
-
-def _number(value: Any) -> float:
-    if isinstance(value, str):
-        value = to_decimal(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Number) or value != value:
-        raise ValueError(f"{shorten(value)} is not a number")
-    try:
-        return float(value) + 0.0  # type: ignore[arg-type]
-    except (TypeError, OverflowError):
-        raise ValueError(f"{shorten(value)} is not a real number of usable size") from None
-
-
-def _word(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    word = folded(value).replace("_", "-")
-    return _SPELLINGS.get(word, word)
-
-
-def _or_word(word: str) -> BeforeValidator:
-    return BeforeValidator(lambda v: None if isinstance(v, str) and _word(v) == word else v)
-
-
-def _between(low: float, high: float) -> Any:
-    return Field(ge=low, le=high)
-
-
-Real = Annotated[float, BeforeValidator(_number)]
-Whole = Annotated[int, BeforeValidator(_number)]
-Share = Annotated[Real, _between(0, 1)]
-StrictShare = Annotated[Real, _between(1e-6, 1 - 1e-6)]
-_WORD = BeforeValidator(_word)
-_AS_SET = AfterValidator(lambda values: tuple(sorted(set(values))))
-
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
+class Point(Settings):
     """None stands for `optimise` in `signal_intensity`, and for `auto` in `alice_cutoff`."""
-
-    protocol: Annotated[str, AfterValidator(protocol_name)] = "three-state"
-    q: Share = 1.0
-    visibility: Share | None = None
-    phase_model: Annotated[Literal["delta", "wrapped-normal"] | None, _WORD] = None
-    tagging: Annotated[Literal["best", "fock", "eigen"], _WORD] = "best"
-    signal_intensity: Annotated[
-        Annotated[Real, _between(1e-9, 10)] | None, _or_word("optimise")
-    ] = None
-    decoy_intensities: Annotated[
-        tuple[Annotated[Real, _between(0, 10)], ...], Field(max_length=32), _AS_SET
-    ] = (0.0, 0.25)
-    attenuation_db_per_km: Annotated[Real, _between(0, 1000)] = 0.16
-    detector_efficiency: Annotated[Real, Field(gt=0, le=1)] = 1.0
-    dark_count: Annotated[Real, _between(0, 0.5)] = 0.0
-    misalignment: Share = 0.0
-    f_ec: Annotated[Real, _between(1, 100)] = 1.0
-    x_fraction: StrictShare = 0.1
-    z_probability: StrictShare | None = None
-    blocks: Annotated[
-        tuple[Annotated[Whole, _between(0, 30)], ...], Field(min_length=1), _AS_SET
-    ] = (1,)
-    decoy_method: Annotated[Literal["povm", "choi", "choi-joint", "lp"], _WORD] = "povm"
-    bob_cutoff: Annotated[Whole, _between(1, 8)] = 1
-    alice_cutoff: Annotated[Annotated[Whole, _between(1, 100)] | None, _or_word("auto")] = None
-    solver: Annotated[Literal["native", "clarabel", "mosek"], _WORD] = "native"
-    distance_km: Annotated[Real, _between(0, 100_000)]
 
     @property
     def device(self) -> Device:
@@ -117,8 +49,7 @@ class Point:
         return {name: getattr(self, name) for name in NAMES}
 
 
-NAMES = tuple(each.name for each in fields(Point))
-LIST_VALUED = ("decoy_intensities", "blocks")
+NAMES = tuple(PARAMETERS)
 _Z_PROBABILITY = {"three-state": 2 / 3, "bb84": 0.5}
 
 
@@ -127,22 +58,6 @@ def known_name(key: object) -> str:
     if name not in NAMES:
         raise InputError(f"unknown key {shorten(key)}: {suggestion(name, NAMES)}")
     return name
-
-
-def checked_value(name: str, value: Any) -> Any:
-    """The value in its canonical form."""
-    if value is None or (isinstance(value, str) and not value.strip()):
-        raise InputError(f"{name}: has no value; give one, or leave the key out")
-    if name in LIST_VALUED and isinstance(value, str | numbers.Number):
-        value = [value]
-    try:
-        return _adapter(name).validate_python(value)
-    except ValidationError as error:
-        problem = error.errors()[0]
-    if problem["type"] == "value_error":
-        raise InputError(f"{name}: {problem['ctx']['error']}")
-    cause = problem["msg"].replace("Input should", "must").replace("Value should", "must")
-    raise InputError(f"{name}: {cause}, but is {shorten(problem['input'])}")
 
 
 def resolved_point(values: Mapping[str, Any]) -> Point:
@@ -178,8 +93,3 @@ def make_point(parameters: Mapping[str, Any]) -> Point:
 
 
 _q_from_visibility = cache(q_from_visibility)
-
-
-@cache
-def _adapter(name: str) -> TypeAdapter[Any]:
-    return TypeAdapter(get_type_hints(Point, include_extras=True)[name])

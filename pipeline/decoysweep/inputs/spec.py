@@ -11,8 +11,8 @@ from typing import Any
 
 from decoysdp.errors import InputError
 from decoysweep.inputs import spec_yaml
+from decoysweep.inputs.declarations import PARAMETERS
 from decoysweep.inputs.parameters import (
-    LIST_VALUED,
     NAMES,
     Point,
     checked_value,
@@ -87,12 +87,12 @@ def _is_list(value: Any) -> bool:
 
 def _values(name: str, value: Any) -> Sequence[Any]:
     if isinstance(value, Mapping):
-        if name in LIST_VALUED:
+        if PARAMETERS[name].is_list:
             raise InputError(f"{name}: takes a list, or a list of lists, but no range")
         return _Range(name, value)
     if not _is_list(value):
         return [value]
-    if name in LIST_VALUED:
+    if PARAMETERS[name].is_list:
         nested = {_is_list(item) or getattr(item, "ndim", 0) > 0 for item in value}
         if len(nested) > 1:
             raise InputError(f"{name}: mixes numbers and lists; sweep it with a list of lists")

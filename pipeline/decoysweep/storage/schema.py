@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from decoysdp.errors import InputError
+from decoysweep.inputs.declarations import PARAMETERS
 from decoysweep.storage.records import PointRows
 
 FORMAT_VERSION = 1
@@ -17,31 +18,20 @@ FORMAT_VERSION = 1
 _REAL, _WHOLE, _TEXT = pa.float64(), pa.int64(), pa.string()
 _REALS = pa.list_(_REAL)
 
-_POINT = {
-    "point_id": _TEXT,
-    "protocol": _TEXT,
-    "q": _REAL,
-    "visibility": _REAL,
-    "phase_model": _TEXT,
-    "tagging": _TEXT,
-    "signal_intensity": _REAL,
-    "optimised": pa.bool_(),
-    "decoy_intensities": _REALS,
-    "attenuation_db_per_km": _REAL,
-    "detector_efficiency": _REAL,
-    "dark_count": _REAL,
-    "misalignment": _REAL,
-    "f_ec": _REAL,
-    "x_fraction": _REAL,
-    "z_probability": _REAL,
-    "blocks": pa.list_(_WHOLE),
-    "decoy_method": _TEXT,
-    "bob_cutoff": _WHOLE,
-    "alice_cutoff": _WHOLE,
-    "solver": _TEXT,
-    "method_version": _TEXT,
-    "distance_km": _REAL,
-}
+_TYPES = {float: _REAL, int: _WHOLE, str: _TEXT}
+# Columns that are no parameters, each after the one that it is about.
+_COMPANIONS = {"signal_intensity": {"optimised": pa.bool_()}, "solver": {"method_version": _TEXT}}
+
+
+def _point_columns() -> dict[str, pa.DataType]:
+    columns = {"point_id": _TEXT}
+    for name, each in PARAMETERS.items():
+        columns[name] = pa.list_(_TYPES[each.kind]) if each.is_list else _TYPES[each.kind]
+        columns |= _COMPANIONS.get(name, {})
+    return columns
+
+
+_POINT = _point_columns()
 _RATE = {
     "key_rate": _REAL,
     "entropy": _REAL,
