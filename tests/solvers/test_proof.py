@@ -103,7 +103,7 @@ def test_each_way_to_inflate_the_bound_is_rejected(case):
         "counted once": [entry | {"terms": [*entry["terms"], last]}],
         "within the key events": with_term(bob_factor=[1.01 * x for x in last["bob_factor"]]),
         r"Z\(e\^L\)": with_term(log_state=shifted(last["log_state"], 0.01)),
-        "is negative": [entry | {"trace_multiplier": shifted(entry["trace_multiplier"], 1e3)}],
+        "has its sign": [entry | {"trace_multiplier": shifted(entry["trace_multiplier"], 1e3)}],
         "dual is feasible": [
             entry | {"yield_multipliers": [y + 0.01 for y in entry["yield_multipliers"]]}
         ],

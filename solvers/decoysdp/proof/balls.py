@@ -1,11 +1,20 @@
-"""Matrices of balls. A comparison of balls is true only if it holds for every point in them."""
+"""Matrices of balls. A comparison of balls is true only if it holds for every point in them.
+
+Numbers stay real unless a device or a certificate makes them complex, since that is slower.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import product
+from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import acb, acb_mat, arb, arb_mat, ctx
+
+Number = Any  # arb or acb
+Matrix = Any  # arb_mat or acb_mat
+Table = list[list[arb]]  # [state][click outcome]
 
 
 class RejectedError(Exception):
@@ -17,6 +26,21 @@ def demand(holds: bool, claim: str) -> None:
         raise RejectedError(f"cannot show that {claim}")
 
 
+@contextmanager
+def proving() -> Iterator[None]:
+    """Set the working precision, and reject data of the wrong form."""
+    try:
+        with ctx.workprec(256):
+            yield
+    except (TypeError, LookupError, ArithmeticError, ValueError, AttributeError) as error:
+        raise RejectedError("the certificate or a parameter is malformed") from error
+
+
+def within(value: float | None, name: str, low: float = 0, high: float = 1e300) -> arb:
+    demand(value is not None and low <= value <= high, f"{name} is in range")
+    return arb(value)
+
+
 def numbers(values: Sequence[float] | None, count: int, name: str) -> list[arb]:
     whole = values is not None and len(values) == count
     demand(
@@ -25,33 +49,60 @@ def numbers(values: Sequence[float] | None, count: int, name: str) -> list[arb]:
     return [arb(value) for value in values or ()]
 
 
-def square(values: Sequence[float] | None, size: int, name: str) -> arb_mat:
-    return arb_mat(size, size, numbers(values, size * size, name))
+def table(values: Sequence[float] | None, rows: int, columns: int, name: str) -> Table:
+    return arb_mat(rows, columns, numbers(values, rows * columns, name)).tolist()
 
 
-def symmetric(values: Sequence[float] | None, size: int, name: str) -> arb_mat:
-    matrix = square(values, size, name)
-    return (matrix + matrix.transpose()) / 2
+def square(values: Sequence[float] | None, size: int, name: str) -> Matrix:
+    """A complex matrix is stored as its real parts, and then its imaginary parts."""
+    if values is not None and len(values) == 2 * size * size:
+        parts = table(values, 2, size * size, name)
+        return acb_mat(size, size, [acb(x, y) for x, y in zip(*parts, strict=True)])
+    return arb_mat(table(values, size, size, name))
+
+
+def hermitian(values: Sequence[float] | None, size: int, name: str) -> Matrix:
+    stored = square(values, size, name)
+    return (stored + dagger(stored)) / 2
+
+
+def matrix(rows: Sequence[Sequence[Number]]) -> Matrix:
+    return (acb_mat if any(isinstance(x, acb) for row in rows for x in row) else arb_mat)(rows)
+
+
+def conjugate(value: Number | Matrix) -> Number | Matrix:
+    return value.conjugate() if isinstance(value, acb | acb_mat) else value
+
+
+def dagger(operator: Matrix) -> Matrix:
+    return conjugate(operator).transpose()
+
+
+def diagonal(entries: Sequence[arb | int]) -> arb_mat:
+    result = arb_mat(len(entries), len(entries))
+    for n, entry in enumerate(entries):
+        result[n, n] = entry
+    return result
 
 
 def identity(size: int) -> arb_mat:
-    return arb_mat(np.eye(size).tolist())
+    return diagonal([1] * size)
 
 
-def diagonal(entries: Sequence[arb]) -> arb_mat:
-    matrix = arb_mat(len(entries), len(entries))
-    for n, entry in enumerate(entries):
-        matrix[n, n] = entry
-    return matrix
+def outer(row: Sequence[Number]) -> Matrix:
+    """v†v for the row v."""
+    flat = matrix([row])
+    return dagger(flat) * flat
 
 
-def outer(vector: Sequence[arb]) -> arb_mat:
-    return arb_mat([[left * right for right in vector] for left in vector])
-
-
-def kron(left: arb_mat, right: arb_mat) -> arb_mat:
+def kron(left: Matrix, right: Matrix) -> Matrix:
     rows = product(left.tolist(), right.tolist())
-    return arb_mat([[a * b for a in one for b in other] for one, other in rows])
+    return matrix([[a * b for a in one for b in other] for one, other in rows])
+
+
+def power(base: Number, exponent: int) -> Number:
+    """`**` gives NaN for a ball that holds 0."""
+    return math.prod([base] * exponent, start=arb(1))
 
 
 def root(value: arb) -> arb:
@@ -59,44 +110,45 @@ def root(value: arb) -> arb:
     return abs(value).upper().sqrt()
 
 
-def is_positive(matrix: arb_mat) -> bool:
-    """Whether a symmetric matrix is positive definite: every pivot of its elimination is."""
-    rows = matrix.tolist()
+def is_positive(operator: Matrix) -> bool:
+    """Whether a Hermitian matrix is positive definite: every pivot of its elimination is."""
+    rows = operator.tolist()
     while rows:
         pivot, *rest = rows[0]
-        if not pivot > 0:
+        if not pivot.real > 0:
             return False
-        rows = [
-            [x - row[0] * y / pivot for x, y in zip(row[1:], rest, strict=True)] for row in rows[1:]
-        ]
+        rest = [x / pivot.real for x in rest]
+        rows = [[x - row[0] * y for x, y in zip(row[1:], rest, strict=True)] for row in rows[1:]]
     return True
 
 
-def positive_trace(matrix: arb_mat, scale: arb) -> arb:
+def positive_trace(operator: arb_mat, scale: arb) -> arb:
     """An upper bound on Tr(X)₊, which is at most Tr P for any P ≥ 0 with P ≥ X.
 
     For any T and any d > 0, Y = TᵀXT is at most the diagonal D_i = Y_ii + Σ_{j≠i} |Y_ij| d_i/d_j.
     So P = T⁻ᵀD₊T⁻¹ will do, and Tr P ≤ Tr D₊ / (1 − ‖TᵀT − 1‖). Approximate eigenvectors make
-    this tight, but nothing rests on their being right.
+    this tight, but nothing rests on their being right. `scale` is the size of what matters.
     """
-    size = matrix.nrows()
-    middle = np.array([float(entry) for entry in matrix.entries()]).reshape(size, size)
+    size = operator.nrows()
+    middle = np.array([float(entry) for entry in operator.entries()]).reshape(size, size)
     demand(bool(np.isfinite(middle).all()), "the multipliers are of a usable size")
     basis = arb_mat(_approximate_eigenvectors(middle))
-    rows = (basis.transpose() * matrix * basis).tolist()
-    d = [root(abs(rows[i][i]) + scale / 10**6).mid() for i in range(size)]
+    turned = basis.transpose() * operator * basis
+    d = [root(abs(turned[i, i]) + scale / 10**6).mid() for i in range(size)]
     demand(all(each > 0 for each in d), "the weights are positive")
-    total = arb(0)
-    for i, row in enumerate(rows):
-        load = sum(abs(entry) / d[j] for j, entry in enumerate(row) if j != i)
-        total += (row[i] + d[i] * load).max(0)
-    skew = sum(abs(entry) for entry in (basis.transpose() * basis - identity(size)).entries())
+    moduli = arb_mat(size, size, map(abs, turned.entries()))
+    for i in range(size):
+        moduli[i, i] = 0
+    loads = moduli * arb_mat(size, 1, [1 / each for each in d])
+    total = sum((turned[i, i] + d[i] * loads[i, 0]).max(0) for i in range(size))
+    defect = basis.transpose() * basis - identity(size)
+    skew = root((defect * defect).trace())
     demand(skew < 1, "the basis is invertible")
     return total / (1 - skew)
 
 
-def _approximate_eigenvectors(matrix: np.ndarray) -> list[list[float]]:
+def _approximate_eigenvectors(middle: np.ndarray) -> list[list[float]]:
     from scipy.linalg import eigh
 
     # The QR driver keeps the small eigenvalues of a graded matrix.
-    return eigh(matrix, driver="ev")[1].tolist()
+    return eigh(middle, driver="ev")[1].tolist()

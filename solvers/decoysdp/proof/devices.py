@@ -1,113 +1,210 @@
-"""The two protocols, rebuilt from the optics. Outcomes are the clicks, in the tables' order."""
+"""Each protocol, rebuilt from its optics. Outcomes are the clicks, in the tables' order."""
 
-from collections.abc import Callable, Mapping
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from math import comb
+from functools import cache, partial
 from typing import Any
 
-from flint import arb, arb_mat, arb_poly
+from flint import acb, acb_poly, arb, arb_mat, arb_poly
 
-from decoysdp.proof.balls import identity, outer
+from decoysdp.proof import balls
+from decoysdp.proof.balls import Matrix, Number, demand, identity, is_positive, outer, root, within
 
-Vector = tuple[arb, arb]
+Row = Mapping[str, Any]
+Vector = Sequence[Number]  # an amplitude for each of the two modes
+Announcement = tuple[tuple[int, ...], tuple[int, ...]]  # (states, outcomes), by key value
+# From the chance, or the operator, for a set of detectors to stay silent, to that of each outcome.
+Outcomes = Callable[[Callable[[frozenset[int]], Any]], list[Any]]
+
+# A passive receiver's G is taken at this much under norm 1. Any factor of 1 or more is sound.
+_NORM_FACTOR = 1 + 1e-12
+_BB84_NAMES = ("0", "1", "+", "-")
+_BB84_BASES: list[Announcement] = [((0, 1), (0, 1)), ((2, 3), (2, 3))]
 
 
 @dataclass(frozen=True)
+class Receiver:
+    detectors: Sequence[Vector]  # detector d sees the amplitude detectors[d] · mode
+    dark_counts: list[arb]
+    outcomes: Outcomes
+
+    def povm(self, photons: int) -> list[Matrix]:
+        @cache
+        def silent(which: frozenset[int]) -> Matrix:
+            missed = sum((-outer(self.detectors[d]) for d in which), start=identity(2))
+            return _on_each_photon(missed, photons) * self.no_dark_count(which)
+
+        return self.outcomes(silent)
+
+    def no_dark_count(self, which: frozenset[int]) -> arb:
+        return math.prod((1 - self.dark_counts[d] for d in which), start=arb(1))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Devices:
-    modes: list[Vector]
+    state_names: Sequence[str]
+    outcome_names: Sequence[str]
+    modes: Sequence[Vector]
     chances: list[arb]
-    povm: list[list[arb_mat]]  # [Bob's block][outcome]
-    announcements: list[tuple[tuple[int, int], tuple[int, int]]]  # (states, outcomes) by key value
+    receiver: Receiver
+    povm: list[list[Matrix]]  # [Bob's block][outcome]
+    announcements: list[Announcement]
     cross_click: tuple[int, arb] | None  # the outcome, and its least chance beyond Bob's blocks
-    clicks: Callable[[Vector, arb], list[arb]]  # for coherent light of this mode and intensity
+
+    def photons_in_modes(self, n: int) -> list[list[Number]]:
+        """For each state, n photons in its mode. Basis vector k has k photons in the second."""
+        norms = [arb(math.comb(n, k)).sqrt() for k in range(n + 1)]
+        return [
+            [norm * balls.power(a, n - k) * balls.power(b, k) for k, norm in enumerate(norms)]
+            for a, b in self.modes
+        ]
 
 
-def three_state(row: Mapping[str, Any]) -> Devices:
-    t, dark, z = arb(row["x_fraction"]), arb(row["dark_count"]), arb(row["z_probability"])
-    direct, split = (1 - t).sqrt(), t.sqrt() / 2
-    # Z early, Z late, X early, X middle, X late.
-    windows = [(direct, 0), (0, direct), (split, 0), (split, -split), (0, split)]
+def three_state(row: Row) -> Devices:
+    t, z = _share(row, "x_fraction"), _share(row, "z_probability")
+    direct, split, half, zero = (1 - t).sqrt(), t.sqrt() / 2, arb(0.5).sqrt(), arb(0)
+    windows = [(direct, zero), (zero, direct), (split, zero), (split, -split), (zero, split)]
 
-    def outcomes(silent: Callable[[set[int]], Any]) -> list[Any]:
-        """From the chance, or the operator, for a set of windows to stay silent."""
-        every = set(range(5))
-        singles = [silent(every - {window}) - silent(every) for window in range(5)]
-        cross = silent(set()) - silent({0, 1}) - silent({2, 4}) + silent({0, 1, 2, 4})
-        return [*singles, cross, silent(set()) - silent(every) - sum(singles, start=cross)]
+    def outcomes(silent: Callable[[frozenset[int]], Any]) -> list[Any]:
+        *singles, several = _singles_and_several(5, silent)
+        z_line, outer_x = frozenset({0, 1}), frozenset({2, 4})
+        cross = silent(frozenset()) - silent(z_line) - silent(outer_x) + silent(z_line | outer_x)
+        return [*singles, cross, several - cross]
 
-    def povm(photons: int) -> list[arb_mat]:
-        def silent(which: set[int]) -> arb_mat:
-            missed = sum((-outer(windows[window]) for window in which), start=identity(2))
-            return _on_each_photon(missed, photons) * (1 - dark) ** len(which)
-
-        return outcomes(silent)
-
-    def clicks(mode: Vector, intensity: arb) -> list[arb]:
-        quiet = [_quiet(window, mode, intensity, dark) for window in windows]
-        return outcomes(lambda which: _product([quiet[window] for window in which]))
-
-    n, half = row["bob_cutoff"] + 1, arb(0.5).sqrt()
+    receiver, n = (
+        Receiver(windows, [_share(row, "dark_count")] * 5, outcomes),
+        row["bob_cutoff"] + 1,
+    )
+    demand(2 <= n <= 9, "bob_cutoff is in range")
+    singles = ("z-early", "z-late", "x-early", "x-middle", "x-late")
     return Devices(
-        modes=[(arb(0), arb(1)), (arb(1), arb(0)), (half, half)],
+        state_names=("0", "1", "+"),
+        outcome_names=(*singles, "cross-click", "multi-click"),
+        modes=[(zero, arb(1)), (arb(1), zero), (half, half)],
         chances=[z / 2, z / 2, 1 - z],
-        povm=[povm(photons) for photons in range(n)],
+        receiver=receiver,
+        povm=[receiver.povm(photons) for photons in range(n)],
         announcements=[((0, 1), (1, 0))],
         cross_click=(5, 1 - t**n - (1 - t / 4) ** n + (3 * t / 4) ** n),
-        clicks=clicks,
     )
 
 
-def bb84(row: Mapping[str, Any]) -> Devices:
-    dark, z, half = arb(row["dark_count"]), arb(row["z_probability"]), arb(0.5).sqrt()
-    modes = [(arb(1), arb(0)), (arb(0), arb(1)), (half, half), (half, -half)]
-    bases = [z, z, 1 - z, 1 - z]
+def bb84(row: Row) -> Devices:
+    """An active choice of basis. A double click gets a random bit, so Bob squashes to a qubit."""
+    modes, chances, bases = _bb84_settings(row)
 
-    def clicks(mode: Vector, intensity: arb) -> list[arb]:
-        quiet = [_quiet(detector, mode, intensity, dark) for detector in modes]
-        # Detector j ^ 1 is the other one of the basis; a double click counts half.
-        return [bases[j] * (1 - quiet[j]) * (1 + quiet[j ^ 1]) / 2 for j in range(4)]
+    def outcomes(silent: Callable[[frozenset[int]], Any]) -> list[Any]:
+        pairs = [(frozenset({j}), frozenset({j ^ 1})) for j in range(4)]
+        return [
+            basis * (1 - silent(own) + silent(other) - silent(own | other)) / 2
+            for basis, (own, other) in zip(bases, pairs, strict=True)
+        ]
 
     return Devices(
+        state_names=_BB84_NAMES,
+        outcome_names=_BB84_NAMES,
         modes=modes,
-        chances=[basis / 2 for basis in bases],
+        chances=chances,
+        receiver=Receiver(modes, [_share(row, "dark_count")] * 4, outcomes),
         povm=[[arb_mat(1, 1)] * 4, [outer(modes[j]) * bases[j] for j in range(4)]],
-        announcements=[((0, 1), (0, 1)), ((2, 3), (2, 3))],
+        announcements=_BB84_BASES,
         cross_click=None,
-        clicks=clicks,
     )
 
 
-PROTOCOLS = {"three-state": three_state, "bb84": bb84}
+def bb84_passive(row: Row) -> Devices:
+    modes, chances, bases = _bb84_settings(row)
+    rows = [[x * basis.sqrt() for x in mode] for mode, basis in zip(modes, bases, strict=True)]
+    states, detectors = (dict(zip(_BB84_NAMES, each, strict=True)) for each in (modes, rows))
+    return _passive(states, chances, detectors, [_share(row, "dark_count")] * 4, _BB84_BASES)
 
 
-def honest_statistics(
-    devices: Devices, row: Mapping[str, Any], intensity: float
-) -> list[list[arb]]:
-    """[state][outcome], after loss and an even mixture of the two misaligning rotations."""
-    loss = arb(row["attenuation_db_per_km"]) * row["distance_km"] / 10
-    received = arb(intensity) * row["detector_efficiency"] * arb(10) ** -loss
-    cos, sin = (1 - arb(row["misalignment"])).sqrt(), arb(row["misalignment"]).sqrt()
-    table = []
-    for a, b in devices.modes:
-        turned = [devices.clicks((cos * a - s * b, s * a + cos * b), received) for s in (sin, -sin)]
-        table.append([(one + other) / 2 for one, other in zip(*turned, strict=True)])
-    return table
+def device_file(row: Row) -> Devices:
+    file, z = json.loads(row["device"]), _share(row, "z_probability")
+    states, detectors = (
+        {name: [acb(re, im) if im else arb(re) for re, im in pair] for name, pair in each.items()}
+        for each in (file["states"], file["detectors"])
+    )
+    sent = tuple(list(states).index(name) for name in file["key"])
+    received = tuple(list(detectors).index(name) for name in file["key"].values())
+    demand(2 <= len(sent) == len(set(received)), "each key value has a detector of its own")
+    others = len(states) - len(sent)
+    chances = [z / len(sent) if i in sent else (1 - z) / others for i in range(len(states))]
+    darks = [file["dark_count"].get(name, row["dark_count"]) for name in detectors]
+    modes = {name: [x / outer(v).trace().real.sqrt() for x in v] for name, v in states.items()}
+    checked = [within(dark, "dark_count", 0, 1) for dark in darks]
+    return _passive(modes, chances, detectors, checked, [(sent, received)])
 
 
-def _quiet(output: tuple[Any, Any], mode: Vector, intensity: arb, dark: arb) -> arb:
-    amplitude = output[0] * mode[0] + output[1] * mode[1]
-    return (1 - dark) * (-intensity * amplitude * amplitude).exp()
+PROTOCOLS = {
+    "three-state": three_state,
+    "bb84": bb84,
+    "bb84-passive": bb84_passive,
+    "device": device_file,
+}
 
 
-def _product(factors: list[arb]) -> arb:
-    return factors[0] * _product(factors[1:]) if factors else arb(1)
+def _passive(
+    states: Mapping[str, Vector],
+    chances: list[arb],
+    detectors: Mapping[str, Vector],
+    dark_counts: list[arb],
+    announcements: list[Announcement],
+) -> Devices:
+    [a, b], [c, d] = sum((outer(row) for row in detectors.values()), start=arb_mat(2, 2)).tolist()
+    norm = root((a + d).real + root(((a - d) * (a - d) + 4 * b * c).real)) / arb(2).sqrt()
+    rows = [[x / (norm * _NORM_FACTOR) for x in row] for row in detectors.values()]
+    outcomes = partial(_singles_and_several, len(rows))
+    receiver = Receiver(rows, dark_counts, outcomes)
+    # Further photons and dark counts only add clicks, so two photons alone are the worst case.
+    two_photons = Receiver(rows, [arb(0)] * len(rows), outcomes).povm(2)[-1]
+    return Devices(
+        state_names=list(states),
+        outcome_names=[*detectors, "multi-click"],
+        modes=list(states.values()),
+        chances=chances,
+        receiver=receiver,
+        povm=[receiver.povm(0), receiver.povm(1)],
+        announcements=announcements,
+        cross_click=(len(rows), _under_the_spectrum(two_photons)),
+    )
 
 
-def _on_each_photon(a: arb_mat, n: int) -> arb_mat:
+def _share(row: Row, name: str) -> arb:
+    return within(row[name], name, 0, 1)
+
+
+def _bb84_settings(row: Row) -> tuple[list[Vector], list[arb], list[arb]]:
+    """The modes, Alice's chance of each, and Bob's chance of its basis."""
+    half, z = arb(0.5).sqrt(), _share(row, "z_probability")
+    bob = z if row.get("bob_z_probability") is None else _share(row, "bob_z_probability")
+    modes: list[Vector] = [(arb(1), arb(0)), (arb(0), arb(1)), (half, half), (half, -half)]
+    return modes, [z / 2, z / 2, (1 - z) / 2, (1 - z) / 2], [bob, bob, 1 - bob, 1 - bob]
+
+
+def _singles_and_several(count: int, silent: Callable[[frozenset[int]], Any]) -> list[Any]:
+    every = frozenset(range(count))
+    singles = [silent(every - {d}) - silent(every) for d in range(count)]
+    return [*singles, silent(frozenset()) - sum(singles, start=silent(every))]
+
+
+def _under_the_spectrum(effect: Matrix) -> arb:
+    """A c with c·1 ≤ E, for 0 ≤ E ≤ 1, by bisection. The bounds that are used exceed 2⁻⁴⁰."""
+    c = arb(0)
+    for bit in range(1, 81):
+        if is_positive(effect - identity(effect.nrows()) * (c + 0.5**bit)):
+            c += 0.5**bit
+    return c
+
+
+def _on_each_photon(a: Matrix, n: int) -> Matrix:
     """A ⊗ … ⊗ A on n photons in two modes. Basis vector k has k photons in the second."""
-    first, second = arb_poly([a[0, 0], a[1, 0]]), arb_poly([a[0, 1], a[1, 1]])
+    polynomial: Any = arb_poly if isinstance(a, arb_mat) else acb_poly
+    first, second = polynomial([a[0, 0], a[1, 0]]), polynomial([a[0, 1], a[1, 1]])
     images = [first ** (n - k) * second**k for k in range(n + 1)]
-    norms = [arb(comb(n, k)).sqrt() for k in range(n + 1)]
-    return arb_mat(
+    norms = [arb(math.comb(n, k)).sqrt() for k in range(n + 1)]
+    return balls.matrix(
         [[images[k][j] * norms[k] / norms[j] for k in range(n + 1)] for j in range(n + 1)]
     )

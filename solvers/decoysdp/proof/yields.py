@@ -7,10 +7,9 @@ from typing import Any
 from flint import arb, arb_mat
 
 from decoysdp.proof import balls
-from decoysdp.proof.balls import numbers, outer, root
-from decoysdp.proof.source import Pulse, Tag, pulse
-
-Table = list[list[arb]]  # [state][outcome]
+from decoysdp.proof.balls import Table, numbers, outer, root
+from decoysdp.proof.laser import Pulse, pulse
+from decoysdp.proof.tags import Tag
 
 # A vacuum decoy that clicks less often than this is taken out of the problem, with |0⟩.
 _SILENT = 1e-200

@@ -1,33 +1,15 @@
-"""The laser's pulses, and the tag that a certificate names."""
+"""The tag that a rate's certificate names: a Fock state, or an eigenvector of the signal."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import comb
 from typing import Any
 
-from flint import arb, arb_mat
+from flint import arb, arb_mat, arb_poly
 
-from decoysdp.proof.balls import (
-    demand,
-    diagonal,
-    identity,
-    is_positive,
-    numbers,
-    outer,
-    root,
-    square,
-)
+from decoysdp.proof import balls
+from decoysdp.proof.balls import Matrix, dagger, demand, diagonal, is_positive, numbers, root
 from decoysdp.proof.devices import Devices
-
-
-@dataclass(frozen=True)
-class Pulse:
-    """ρ = q Σ p_n |n⟩⟨n| + (1 − q)|√μ⟩⟨√μ| up to the cutoff, and the weight w beyond it."""
-
-    intensity: float
-    chances: list[arb]
-    matrix: arb_mat
-    tail: arb
+from decoysdp.proof.laser import Pulse
 
 
 @dataclass(frozen=True)
@@ -37,35 +19,19 @@ class Tag:
     # At least the distance from the vector to the cut state's eigenvector, and from that to the
     # true tag. Each bounds the difference of the projectors too, in trace norm.
     errors: tuple[arb, arb]
-    source: arb_mat  # V, with Alice's marginal at most VVᵀ
-
-
-def pulse(intensity: float, q: arb, cutoff: int) -> Pulse:
-    mean = arb(intensity)
-    chances = [(-mean).exp() * mean**n / arb.fac_ui(n) for n in range(cutoff + 1)]
-    matrix = outer([chance.sqrt() for chance in chances]) * (1 - q)
-    for n, chance in enumerate(chances):
-        matrix[n, n] = chance
-    tail = mean.gamma_lower(cutoff + 1, regularized=1) if intensity else arb(0)
-    return Pulse(intensity, chances, matrix, tail)
+    source: Matrix  # V, with Alice's marginal at most VV†
 
 
 def fock_tag(entry: Mapping[str, Any], signal: Pulse, q: arb, devices: Devices) -> Tag:
     n = entry["photons"]
     demand(0 <= n < len(signal.chances), "the tag lies within the cutoff")
     vector = [arb(int(m == n)) for m in range(len(signal.chances))]
-    if entry["source"] is not None:
-        return Tag(
-            vector,
-            q * signal.chances[n],
-            (arb(0), arb(0)),
-            _covering(entry, vector, arb(0), devices),
-        )
-    source = [
-        [(chance * comb(n, k)).sqrt() * a ** (n - k) * b**k for k in range(n + 1)]
-        for chance, (a, b) in zip(devices.chances, devices.modes, strict=True)
-    ]
-    return Tag(vector, q * signal.chances[n], (arb(0), arb(0)), arb_mat(source))
+    if entry["source"] is None:
+        amplitudes = diagonal([chance.sqrt() for chance in devices.chances])
+        source = amplitudes * balls.matrix(devices.photons_in_modes(n))
+    else:
+        source = _covering(entry, vector, arb(0), devices)
+    return Tag(vector, q * signal.chances[n], (arb(0), arb(0)), source)
 
 
 def eigen_tag(entry: Mapping[str, Any], signal: Pulse, q: arb, devices: Devices) -> Tag:
@@ -93,22 +59,18 @@ def eigen_tag(entry: Mapping[str, Any], signal: Pulse, q: arb, devices: Devices)
     return Tag(vector, (value - residual).max(0), errors, source)
 
 
-def _covering(entry: Mapping[str, Any], vector: list[arb], error: arb, devices: Devices) -> arb_mat:
-    """The certificate's V, once VVᵀ is seen to exceed Alice's marginal."""
-    count = len(devices.modes)
-    marginal = arb_mat(count, count)
-    for i, (a, b) in enumerate(devices.modes):
-        for k, (c, d) in enumerate(devices.modes):
-            overlap, power = arb(0), arb(1)
-            for x in vector:
-                overlap, power = overlap + x * x * power, power * (a * c + b * d)
-            marginal[i, k] += (devices.chances[i] * devices.chances[k]).sqrt() * overlap
-    source = square(entry["source"], count, "the source")
-    room = source * source.transpose() - marginal
+def _covering(entry: Mapping[str, Any], vector: list[arb], error: arb, devices: Devices) -> Matrix:
+    """The certificate's V, once VV† is seen to exceed Alice's marginal."""
+    count, modes = len(devices.modes), balls.matrix(devices.modes)
+    overlaps, in_photons = (modes * dagger(modes)).tolist(), arb_poly([x * x for x in vector])
+    gram = balls.matrix([[in_photons(overlap) for overlap in row] for row in overlaps])
+    amplitudes = diagonal([chance.sqrt() for chance in devices.chances])
+    source = balls.square(entry["source"], count, "the source")
+    room = source * dagger(source) - amplitudes * gram * amplitudes
     # Each photon number adds √p G √p for a Gram matrix G, which is under count·diag(p) and 1.
-    ceilings = diagonal([count * chance for chance in devices.chances]), identity(count)
+    ceilings = amplitudes * amplitudes * count, balls.identity(count)
     covers = any(is_positive(room - ceiling * error) for ceiling in ceilings)
-    demand(covers, "VVᵀ covers Alice's marginal")
+    demand(covers, "VV† covers Alice's marginal")
     return source
 
 

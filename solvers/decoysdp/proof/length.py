@@ -1,0 +1,125 @@
+"""From a row's parameters and its plan to a key length, or to the rate of `decoy_method: joint`."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import count, product
+
+from flint import arb, arb_mat
+
+from decoysdp.proof.balls import Table, demand, numbers, within
+from decoysdp.proof.devices import Devices, Row
+from decoysdp.proof.link import least_leak, observed, weighted
+from decoysdp.proof.plan import Plan, Round, demand_plan
+from decoysdp.proof.rate import Proved, distinct_intensities, less_leak
+
+# A leak per pulse under this is stored as 0, since the chances behind it underflow.
+NO_LEAK = 1e-280
+# `pulses` is derived from `sifted_bits` in floating point, and may be rounded to a whole number.
+_SIFTED_ROUNDING = 1e-9
+
+
+def joint_rate(row: Row, plan: Plan) -> Proved:
+    """By Jensen's inequality a plan has Σ P(c) bits_c ≤ Σ P(c) H_c, and H↑ ≤ H(Z|E)."""
+    intensities = distinct_intensities(row)
+    devices, seen = observed(row, intensities)
+    levels = [1 / arb(len(intensities))] * len(intensities)
+    keyed = [(0, a) for a in range(len(devices.announcements))]
+    round_ = _round(devices, intensities, levels, keyed, arb(0.5))
+    demand_plan(row, round_, plan)
+    entropy = _mean(_class_chances(round_, seen, plan), plan["bits_per_event"])
+    # Key comes only from the unopened half of the signal's share of the rounds.
+    return less_leak(row, entropy * 2 * len(levels), devices, seen[0], {})
+
+
+def key_length(row: Row, plan: Plan) -> Proved:
+    """The length at the honest link's expected counts."""
+    intensities = [row["signal_intensity"], *row["decoy_intensities"]]
+    devices, seen = observed(row, intensities)
+    decoys = numbers(row["decoy_probabilities"], len(intensities) - 1, "decoy_probabilities")
+    levels = [1 - sum(decoys, start=arb(0)), *decoys]
+    demand(all(level >= 0 for level in levels), "the levels' chances are in range")
+    bases = {"z": devices.announcements[:1], "both": devices.announcements}[row["key_bases"]]
+    keyed = list(product(range(len(levels)), range(len(bases))))
+    opened = within(row["test_fraction"], "test_fraction", 0, 1)
+    round_ = _round(devices, intensities, levels, keyed, opened)
+    demand_plan(row, round_, plan)
+
+    chances = _class_chances(round_, seen, plan)
+    caps = numbers(plan["leak_per_event"], len(chances), "the list of leaks per event")
+    demand(all(cap >= 0 for cap in caps), "no leak is negative")
+    pooled = sum(
+        (arb_mat(table) * level for table, level in zip(seen, levels, strict=True)),
+        start=arb_mat(seen[0]) * 0,
+    )
+    events = weighted(devices.chances, (pooled * (1 - opened)).tolist())
+    key_rounds = sifted = arb(0)
+    for a, announcement in enumerate(bases):
+        own = [level[a] for level in round_.key_classes]
+        share = sum(chances[c] for c in own)
+        allowed = share * min(caps[c] for c in own) + NO_LEAK
+        demand(allowed >= least_leak(row, [announcement], events), "a leak's cap is f_ec·h or more")
+        key_rounds += share
+        sifted += share * arb(len(announcement[0])).log() / arb(2).log()
+
+    pulses = within(row["pulses"], "pulses", 1e-300)
+    if row.get("sifted_bits") is not None:
+        error = abs(pulses - row["sifted_bits"] / key_rounds)
+        demand(error < 1 + pulses * _SIFTED_ROUNDING, "the pulses give sifted_bits")
+    entropy, leak = (_mean(chances, plan[name]) for name in ("bits_per_event", "leak_per_event"))
+    # With correlated phases the odd and the even pulses are two blocks, which share each ε.
+    parts = 2 if row.get("phase_model") == "correlated" else 1
+    balance = pulses / parts * (entropy - leak) - _penalties(row, parts, arb(plan["beta"]))
+    bits = min(balance.lower(), (pulses / parts * sifted).lower())
+    length = parts * max(int(bits.floor().unique_fmpz()), 0)
+    return Proved(arb(length / row["pulses"]), entropy, leak, length)
+
+
+def _penalties(row: Row, parts: int, beta: arb) -> arb:
+    """⌈log₂ 1/ε_cor⌉ + log₂(1/ε_sec)/β − 1."""
+    secrecy, correctness = row["epsilon_secrecy"], row["epsilon_correctness"]
+    demand(0 < secrecy < 1 and 0 < correctness < 1, "each ε is in range")
+    hash_bits = (math.ceil(parts / Fraction(correctness)) - 1).bit_length()
+    return hash_bits + (parts / arb(secrecy)).log() / arb(2).log() / beta - 1
+
+
+def _round(
+    devices: Devices,
+    intensities: list[float],
+    levels: list[arb],
+    keyed: list[tuple[int, int]],
+    opened: arb,
+) -> Round:
+    """The classes are 0, then the keyed (level, announcement), then every click that is seen."""
+    number, states = count(1), range(len(devices.modes))
+    key_classes = [
+        [next(number) if (m, a) in keyed else 0 for a in range(len(devices.announcements))]
+        for m in range(len(levels))
+    ]
+    hidden = {(m, *pair) for m, a in keyed for pair in product(*devices.announcements[a])}
+    classes = [
+        [
+            [
+                0 if opened.is_zero() and (m, i, j) in hidden else next(number)
+                for j in range(len(devices.outcome_names))
+            ]
+            for i in states
+        ]
+        for m in range(len(levels))
+    ]
+    chances = [[level * chance for chance in devices.chances] for level in levels]
+    return Round(
+        devices, [[x] * len(states) for x in intensities], chances, classes, key_classes, opened
+    )
+
+
+def _class_chances(round_: Round, seen: list[Table], plan: Plan) -> list[arb]:
+    chances = [arb(0)] * len(plan["weights"])
+    for i, j in product(range(len(seen[0])), range(len(seen[0][0]))):
+        for m, number, chance in round_.ways(i, j):
+            chances[number] += chance * seen[m][i][j]
+    return [1 - sum(chances[1:]), *chances[1:]]
+
+
+def _mean(chances: list[arb], per_event: Sequence[float]) -> arb:
+    return sum((chance * x for chance, x in zip(chances, per_event, strict=True)), start=arb(0))

@@ -1,0 +1,170 @@
+"""A plan: that Σ_c t_c P(c) 2^(−β H_c) ≤ 1 for every attack on one round, with t_c = 2^(β bits_c).
+
+The certificate gives weights 1 + β g_c, and multipliers which bound that sum for them by some Λ.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from flint import arb
+
+from decoysdp.proof import balls
+from decoysdp.proof.balls import Matrix, Table, demand, numbers, proving, within
+from decoysdp.proof.channel import demand_feasible, key_costs
+from decoysdp.proof.devices import PROTOCOLS, Devices, Row
+from decoysdp.proof.laser import Bracket, bracket, proved_q
+
+Plan = Mapping[str, Any]
+
+_INEXACT = ("intensity_tolerance", "intensity_floor")
+# Under a bit in any block. It only balances the bound on a trace, and need not be true.
+_NEGLIGIBLE = 1e-30
+
+
+@dataclass(frozen=True)
+class Round:
+    """Alice draws a level m and a state i, Bob gets a click j, and they announce a class."""
+
+    devices: Devices
+    intensities: Sequence[Sequence[float]]  # [m][i]
+    chances: Table  # [m][i]
+    classes: Sequence[Sequence[Sequence[int]]]  # [m][i][j], unless it is an unopened key round
+    key_classes: Sequence[Sequence[int]]  # [m][announcement], or 0 where it gives no key
+    test_fraction: arb
+
+    def ways(self, i: int, j: int) -> Iterator[tuple[int, int, arb]]:
+        """Each (level, class, chance) with which state i is sent and click j is then announced."""
+        pairs = [i in states and j in clicks for states, clicks in self.devices.announcements]
+        for m, (chances, classes) in enumerate(zip(self.chances, self.classes, strict=True)):
+            key_class = self.key_classes[m][pairs.index(True)] if any(pairs) else 0
+            if key_class:
+                yield m, key_class, chances[i] * (1 - self.test_fraction)
+            yield m, classes[i][j], chances[i] * (self.test_fraction if key_class else 1)
+
+
+@proving()
+def prove_plan(described: Row, certificate: Plan) -> None:
+    """Prove a plan's `bits_per_event` for a round given as plain data, or raise `RejectedError`.
+
+    `described` has the spec's keys for the devices, `q`, `blocks`, `test_fraction` and the
+    intensities' tolerance and floor. It also has `intensities` and `chances` by level and state,
+    `classes` by level, state and click, and `key_classes` by level and announcement. The chances
+    are normalised here, so counts will do.
+    """
+    defaults = {} if described.get("z_probability") else {"z_probability": 0.5}
+    devices = PROTOCOLS[described["protocol"]]({**described, **defaults})
+    sent = [[within(x, "a chance") for x in level] for level in described["chances"]]
+    total = sum(x for level in sent for x in level)
+    intensities, classes = described["intensities"], described["classes"]
+    key_classes, states = described["key_classes"], len(devices.modes)
+    shapes = (
+        len(sent) == len(intensities) == len(classes) == len(key_classes),
+        all(len(level) == states for level in (*sent, *intensities, *classes)),
+        all(len(row) == len(devices.outcome_names) for level in classes for row in level),
+        all(len(level) == len(devices.announcements) for level in key_classes),
+    )
+    demand(all(shapes) and total > 0, "the round fits its devices")
+    chances = [[x / total for x in level] for level in sent]
+    opened = within(described["test_fraction"], "test_fraction", 0, 1)
+    demand_plan(
+        described, Round(devices, intensities, chances, classes, key_classes, opened), certificate
+    )
+
+
+def demand_plan(row: Row, round_: Round, plan: Plan) -> None:
+    keyed = {c for level in round_.key_classes for c in level}
+    others = {c for level in round_.classes for clicks in level for c in clicks}
+    count = max(keyed | others) + 1
+    demand(min(keyed | others) >= 0 and keyed & others <= {0}, "key classes hold key rounds only")
+    beta, g = within(plan["beta"], "β"), numbers(plan["weights"], count, "the list of weights")
+    demand(0 < beta < 0.5, "β is in range")
+    demand(g[0].is_zero() and all(1 + beta * x > 0 for x in g), "the weights are allowed")
+
+    q, cutoff, cut_share = proved_q(row), plan["cutoff"], within(plan["cut_share"], "cut_share")
+    tolerance, floor = (within(row.get(name) or 0, name) for name in _INEXACT)
+    means = {x: within(x, "an intensity", 0, 100) for level in round_.intensities for x in level}
+    pulses = {
+        x: bracket(mean, tolerance * mean + floor, q, cutoff, cut_share)
+        for x, mean in means.items()
+    }
+    excess, multipliers = arb(0), {}
+    for tag in plan["tags"]:
+        k = tag["photons"]
+        demand(0 <= k <= cutoff and k not in multipliers, "each tag is counted once")
+        sure = {
+            x: q * each.least_chances[k] * int(k in row["blocks"]) for x, each in pulses.items()
+        }
+        multipliers[k], trace = _tag(tag, round_, _key_weights(round_, sure, beta, g), beta)
+        excess += trace
+    excess += _decoys(round_, pulses, g, multipliers, cutoff)
+
+    bits = numbers(plan["bits_per_event"], count, "the list of bits per event")
+    for claimed, weight in zip(bits, g, strict=True):
+        proved = ((beta * weight).log1p() - (beta * excess).log1p()) / beta / arb(2).log()
+        demand(claimed <= proved, "each event is worth the bits that the plan gives it")
+
+
+def _key_weights(round_: Round, sure: dict[float, arb], beta: arb, g: list[arb]) -> list[arb]:
+    """W for each announcement. `sure` is the least chance of the tag at each intensity."""
+    weights = [arb(0)] * len(round_.devices.announcements)
+    for m, (a, (states, _)) in product(
+        range(len(round_.chances)), enumerate(round_.devices.announcements)
+    ):
+        if key_class := round_.key_classes[m][a]:
+            tagged = (round_.chances[m][i] * sure[round_.intensities[m][i]] for i in states)
+            common = min(each.lower() for each in tagged) * (1 - round_.test_fraction)
+            weights[a] += (1 + beta * g[key_class]) * common
+    return weights
+
+
+def _tag(tag: Plan, round_: Round, weights: list[arb], beta: arb) -> tuple[Table, arb]:
+    """The multipliers y and Tr Y, once Σ W Tr(σC) + Σ y_ij × yield_ij ≥ −Tr Y is shown."""
+    devices, source = round_.devices, round_.devices.photons_in_modes(tag["photons"])
+    clicks = len(devices.outcome_names)
+    y = balls.table(tag["yield_multipliers"], len(source), clicks, "the yield multipliers")
+    trace = balls.hermitian(tag["trace_multiplier"], len(source[0]), "the trace multiplier")
+
+    def cost(number: int, log_state: Matrix, log_pinched: Matrix) -> Matrix:
+        """The lemma: Tr σ · 2^(−βH) ≤ Tr σ e^(βM/2) e^(−βL) e^(βM/2) = Tr σ (1 − βC)."""
+        half = (log_pinched * (beta / 2)).exp()
+        tilt = half * (log_state * -beta).exp() * half
+        return (balls.identity(tilt.nrows()) - tilt) * (weights[number] / beta)
+
+    if tag["photons"] > 0:
+        demand_feasible(y, trace, key_costs(tag["terms"], source, devices, cost), source, devices)
+        return y, trace.trace().real
+    # The vacuum is one pulse for all states, and tells Eve nothing: H = log n for n key values.
+    costs = [block[0] * 0 for block in devices.povm]
+    for weight, (states, outcomes) in zip(weights, devices.announcements, strict=True):
+        worth = -weight * len(states) * (-beta * arb(len(states)).log()).expm1() / beta
+        for (place, block), j in product(enumerate(devices.povm), outcomes):
+            costs[place] += block[j] * worth
+    demand_feasible(
+        [[sum(each) for each in zip(*y, strict=True)]], trace, costs, source[:1], devices
+    )
+    return y, trace.trace().real
+
+
+def _decoys(
+    round_: Round, pulses: dict[float, Bracket], g: list[arb], y: dict[int, Table], cutoff: int
+) -> arb:
+    """Σ_c g_c P(c) + Σ y_ijk × yield_ijk = Σ Tr(X_ij E_ij), and 0 ≤ E_ij ≤ 1 bounds that."""
+    total, traces = arb(0), {}
+    for i, j in product(range(len(round_.devices.modes)), range(len(round_.devices.outcome_names))):
+        by_level = [arb(0)] * len(round_.chances)
+        for m, number, chance in round_.ways(i, j):
+            by_level[m] += chance * g[number]
+        # ρ ≥ 0, so any number at or above a coefficient may stand for it.
+        terms = tuple((round_.intensities[m][i], x.upper()) for m, x in enumerate(by_level))
+        tagged = [y[k][i][j] if k in y else arb(0) for k in range(cutoff + 1)]
+        key = (*((mean, x.man_exp()) for mean, x in terms), *map(float, tagged))
+        if key not in traces:
+            operator, tails = balls.diagonal(tagged), arb(0)
+            for mean, x in terms:
+                operator += (pulses[mean].upper if x > 0 else pulses[mean].lower) * x
+                tails += (pulses[mean].upper_tail if x > 0 else pulses[mean].lower_tail) * abs(x)
+            traces[key] = balls.positive_trace(operator, arb(_NEGLIGIBLE)) + tails
+        total += traces[key]
+    return total
