@@ -1,70 +1,134 @@
-"""Check each stored rate against its certificate."""
+"""Check each stored row against its certificate, and against the other tables."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from decoysdp.proof import RejectedError, proved_rate
-from decoysdp.proof.devices import PROTOCOLS
-from decoysweep.inputs.parameters import checked_value
+from decoysdp.proof import PROTOCOLS, RejectedError
+from decoysdp.proof.claims import demand_results, prove_row
 from decoysweep.storage.location import FolderName
-from decoysweep.storage.seal import SEALED_PARAMETERS, seal
+from decoysweep.storage.schema import POINT_COLUMNS
+from decoysweep.storage.seal import seal
 from decoysweep.storage.snapshot import Snapshot, read_folder
+
+Row = dict[str, Any]
+
+_YIELD_COLUMNS = ["block", "state", "outcome", "lower", "upper"]
+
+
+class _Verdict(NamedTuple):
+    verdict: str
+    reason: str
+    proved_rate: float = math.nan
+    proved_length: int | None = None
 
 
 def verify(
     folder: FolderName, *, progress: Callable[[int, int], None] | None = None
 ) -> pd.DataFrame:
-    """`key_rates`, with the columns `verdict`, `proved_rate` and `reason`.
+    """`key_rates`, with the columns `verdict`, `proved_rate`, `reason` and `proved_length`.
 
-    A row is `passed` if ball arithmetic proves at least its `key_rate`, and `failed` if it should
-    have such a proof and has none. Rows that no certificate covers are `unchecked`.
+    A row is `passed` if ball arithmetic proves its rate or length and all else that it states, and
+    `failed` if it should have such a proof and has none. Rows that no certificate covers are
+    `unchecked`. `proved_length` is null for an asymptotic rate.
     """
 
     def check_all(found: Snapshot) -> pd.DataFrame:
         table = found.table("key_rates")
-        rows = table.to_pylist()
-        places = {row["point_id"]: place for place, row in enumerate(rows)}
+        rows, copies = table.to_pylist(), _Copies(found, table)
         verdicts = [_without_certificate(row) for row in rows]
-        done = 0
-        for batch in found.batches("certificates"):
-            for stored in batch.select(["point_id", "dual", "seal"]).to_pylist():
-                place = places.get(stored["point_id"])
-                if place is not None and verdicts[place][0] != "unchecked":
-                    verdicts[place] = _checked(rows[place], stored)
+        yields_of, done = _stored_yields(copies), 0
+        for _ in copies.batches("evaluations", ["point_id"]):
+            pass
+        for places, batch in copies.batches("certificates", ["dual", "plan", "seal"]):
+            for place, stored in zip(places, batch.to_pylist(), strict=True):
+                if verdicts[place].verdict != "unchecked":
+                    verdicts[place] = _checked(rows[place], stored, yields_of(place))
                 done += 1
                 if progress:
                     progress(done, len(rows))
-        columns = pd.DataFrame(verdicts, columns=["verdict", "proved_rate", "reason"])
-        return pd.concat([table.to_pandas(), columns], axis=1)
+        for place, difference in copies.differences.items():
+            if verdicts[place].verdict == "passed":
+                verdicts[place] = verdicts[place]._replace(verdict="failed", reason=difference)
+        columns = pd.DataFrame(verdicts, columns=_Verdict._fields, dtype=object)
+        kinds = {"verdict": str, "proved_rate": float, "reason": str, "proved_length": "Int64"}
+        return pd.concat([table.to_pandas(), columns[list(kinds)].astype(kinds)], axis=1)
 
     return read_folder(folder, check_all)
 
 
-def _without_certificate(row: dict[str, Any]) -> tuple[str, float, str]:
+class _Copies:
+    """Reads the other tables, and notes where their copy of a point's parameters differs."""
+
+    def __init__(self, found: Snapshot, key_rates: pa.Table) -> None:
+        self._found, self._key_rates = found, key_rates.combine_chunks()
+        self._places = {point: n for n, point in enumerate(key_rates["point_id"].to_pylist())}
+        self.differences: dict[int, str] = {}
+
+    def batches(self, name: str, wanted: list[str]) -> Iterator[tuple[np.ndarray, pa.Table]]:
+        """The wanted columns, with each row's place in `key_rates`."""
+        for batch in self._found.batches(name):
+            places = np.array([self._places.get(x, -1) for x in batch["point_id"].to_pylist()], int)
+            places, batch = places[places >= 0], batch.filter(pa.array(places >= 0))
+            originals = self._key_rates.select(POINT_COLUMNS).take(places)
+            for column in POINT_COLUMNS:
+                # An evaluation has a signal of its own.
+                if (name, column) != ("evaluations", "signal_intensity"):
+                    self._compare(name, column, places, batch[column], originals[column])
+            yield places, batch.select([c for c in wanted if c in batch.column_names])
+
+    def _compare(
+        self, name: str, column: str, places: np.ndarray, copy: pa.Array, original: pa.Array
+    ) -> None:
+        if not copy.equals(original):
+            for place, x, y in zip(places, copy.to_pylist(), original.to_pylist(), strict=True):
+                if x != y:
+                    self.differences[place] = f"its {column} in {name} differs from key_rates'"
+
+
+def _stored_yields(copies: _Copies) -> Callable[[int], list[Row]]:
+    """A function from a place in `key_rates` to that point's yields."""
+    found = [
+        batch.append_column("place", pa.array(places))
+        for places, batch in copies.batches("yields", _YIELD_COLUMNS)
+    ]
+    if not found:
+        return lambda _: []
+    table = pa.concat_tables(found).sort_by("place")
+    order = table["place"].to_numpy()
+
+    def of_point(place: int) -> list[Row]:
+        start, stop = np.searchsorted(order, [place, place + 1])
+        return table[start:stop].to_pylist()
+
+    return of_point
+
+
+def _without_certificate(row: Row) -> _Verdict:
     if row["key_rate"] is None:
-        return "unchecked", math.nan, f"it has no rate (status {row['status']})"
+        return _Verdict("unchecked", f"it has no rate (status {row['status']})")
     if row["protocol"] not in PROTOCOLS:
-        return "unchecked", math.nan, "the verifier knows the built-in protocols only"
-    if row["decoy_method"] not in ("povm", "lp"):
-        return "unchecked", math.nan, f"decoy_method {row['decoy_method']} stores no certificate"
-    return "failed", math.nan, "its certificate is missing"
+        return _Verdict("unchecked", "the verifier knows device files and built-in protocols only")
+    if row["decoy_method"] not in ("povm", "lp", "joint"):
+        return _Verdict("unchecked", f"decoy_method {row['decoy_method']} stores no certificate")
+    return _Verdict("failed", "its certificate is missing")
 
 
-def _checked(row: dict[str, Any], stored: dict[str, Any]) -> tuple[str, float, str]:
+def _checked(row: Row, stored: Row, yields: list[Row]) -> _Verdict:
+    dual, plan = stored["dual"], stored.get("plan")
+    rate, length = math.nan, None
     try:
-        for name in SEALED_PARAMETERS:
-            checked_value(name, row[name])
-        proved = proved_rate(row, stored["dual"])
-    except (RejectedError, ValueError) as error:
-        return "failed", math.nan, str(error)
-    except (TypeError, LookupError, ArithmeticError):
-        return "failed", math.nan, "its certificate is malformed"
-    shown = float(proved) if proved >= float(proved) else math.nextafter(float(proved), 0)
-    if not proved >= row["key_rate"]:
-        return "failed", shown, f"only {shown:.9g} is proved"
-    if seal(row, stored["dual"]) != stored["seal"]:
-        return "failed", shown, "the row or its certificate was changed after it was stored"
-    return "passed", shown, ""
+        proved = prove_row(row, dual, plan)
+        rate, length = float(proved.rate), proved.length
+        if not proved.rate >= rate:
+            rate = math.nextafter(rate, 0)
+        demand_results(row, proved, yields)
+        if seal(row, plan if dual is None else dual) != stored["seal"]:
+            raise RejectedError("the row or its certificate was changed after it was stored")
+    except RejectedError as error:
+        return _Verdict("failed", str(error), rate, length)
+    return _Verdict("passed", "", rate, length)
