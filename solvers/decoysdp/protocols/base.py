@@ -22,6 +22,7 @@ class Device:
     x_fraction: float = 0.1
     z_probability: float | None = None
     bob_cutoff: int = 1
+    bob_z_probability: float | None = None
 
 
 @dataclass(frozen=True)

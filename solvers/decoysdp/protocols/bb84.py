@@ -63,7 +63,7 @@ def bb84_passive(device: Device) -> Protocol:
 def _basis_chances(device: Device) -> tuple[Array, Array]:
     """For Alice and for Bob, the chance of each state's basis."""
     alice = 0.5 if device.z_probability is None else device.z_probability
-    bob = alice
+    bob = alice if device.bob_z_probability is None else device.bob_z_probability
     return np.array([alice, alice, 1 - alice, 1 - alice]), np.array([bob, bob, 1 - bob, 1 - bob])
 
 
