@@ -165,7 +165,12 @@ def test_a_visibility_sets_q():
 
 
 def test_every_parameter_is_a_column_and_part_of_the_identity(monkeypatch):
-    assert set(NAMES) == set(POINT_COLUMNS) - {"optimised", "method_version"}
+    assert set(NAMES) == set(POINT_COLUMNS) - {
+        "optimised",
+        "optimised_settings",
+        "device",
+        "method_version",
+    }
     changes = [
         {},
         {"protocol": "bb84"},
@@ -177,7 +182,13 @@ def test_every_parameter_is_a_column_and_part_of_the_identity(monkeypatch):
         {"visibility": v, "phase_model": m} for v in (0, 0.1) for m in ("delta", "wrapped-normal")
     ]
     changes += [{name: 2} for name in ("f_ec", "blocks", "bob_cutoff", "alice_cutoff")]
-    changes += [{name: 0.3} for name in set(NAMES).difference(*changes)]
+    finite = {"pulses": 1e9, "protocol": "bb84"}
+    changes += [finite, {"sifted_bits": 1e9}, finite | {"key_bases": "both"}]
+    changes += [finite | {"decoy_probabilities": [0.1, 0.2]}, finite | {"bob_z_probability": 0.3}]
+    changes += [
+        (finite if PARAMETERS[name].needs_size else {}) | {name: 0.3}
+        for name in set(NAMES).difference(*changes)
+    ]
     found = {make_point({"distance_km": 1} | change).point_id for change in changes}
     assert len(found) == len(changes)
     monkeypatch.setattr("decoysweep.inputs.parameters.METHOD_VERSION", "next")

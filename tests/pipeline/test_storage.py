@@ -146,7 +146,7 @@ def test_foreign_newer_and_damaged_tables_are_refused_and_left_alone(cli, tmp_pa
     folder = shutil.copytree(small_sweep, tmp_path / "out")
     path = folder / "key_rates.parquet"
     table = pq.read_table(path)
-    newer = table.schema.metadata | {b"decoysweep.format_version": b"2"}
+    newer = table.schema.metadata | {b"decoysweep.format_version": b"99"}
     spoilers = {
         "not written by decoysweep": lambda: pq.write_table(
             table.replace_schema_metadata(None), path

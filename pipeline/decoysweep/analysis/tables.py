@@ -14,7 +14,7 @@ from decoysweep.storage.snapshot import read_folder
 
 # Where one parameter follows from another, the one that the user set comes first.
 _LEADING = ("folder", "protocol", "phase_model", "visibility", "decoy_method")
-_SETTINGS = tuple(dict.fromkeys([*_LEADING, *(c for c in POINT_COLUMNS if c != "optimised")]))
+_SETTINGS = tuple(dict.fromkeys([*_LEADING, *(c for c in POINT_COLUMNS if "optimised" not in c)]))
 
 
 def read_table(*folders: FolderName, table: str = "key_rates") -> pd.DataFrame:

@@ -4,11 +4,17 @@ The checks of its values, its column, its part in a point's id and seal, and its
 from here. The command line imports this module, so it needs the standard library alone.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
+OPTIMISE, ASYMPTOTIC, AUTO = "optimise", "asymptotic", "auto"
+
 _SHARE = {"ge": 0, "le": 1}
+_EPSILON = {"gt": 0, "lt": 1}
+_SIZE = {"ge": 1, "le": 1e18}
+_LOSS = {"ge": 0, "le": 1000}
 _STRICT_SHARE = {"ge": 1e-6, "le": 1 - 1e-6}
 
 
@@ -20,7 +26,10 @@ def _key(default: Any, meaning: str, **traits: Any) -> Any:
 class Settings:
     """A value for each parameter. The keywords of `_key` are the fields of `Parameter`."""
 
-    protocol: str = _key("three-state", "three-state, bb84, or module:function for your own.")
+    protocol: str = _key(
+        "three-state",
+        "three-state, bb84, bb84-passive, a device file, or module:function for your own.",
+    )
     q: float = _key(
         1.0,
         "The degree of phase randomisation: each pulse's phase density is at least q/2π.",
@@ -29,24 +38,25 @@ class Settings:
     visibility: float | None = _key(
         None, "That of neighbouring laser pulses, in place of q, with a phase_model.", limits=_SHARE
     )
-    phase_model: Literal["delta", "wrapped-normal"] | None = _key(
-        None, "How a visibility gives q: delta or wrapped-normal."
+    phase_model: Literal["delta", "wrapped-normal", "correlated"] | None = _key(
+        None, "How a visibility gives q: delta, wrapped-normal or correlated."
     )
     tagging: Literal["best", "fock", "eigen"] = _key(
-        "best", "fock, eigen, or best for the larger of the two."
+        "best", "fock, eigen, or best for the larger of the two.", usual="best; fock with joint"
     )
     signal_intensity: float | None = _key(
         None,
         "The signal's mean photon number.",
         limits={"ge": 1e-9, "le": 10},
-        word="optimise",
-        usual="optimise",
+        word=OPTIMISE,
+        usual=OPTIMISE,
     )
     decoy_intensities: tuple[float, ...] = _key(
         (0.0, 0.25),
         "The decoys' mean photon numbers.",
         limits={"ge": 0, "le": 10},
         lengths=(0, 32),
+        word=OPTIMISE,
         shown_by_counts=True,
     )
     attenuation_db_per_km: float = _key(
@@ -72,18 +82,33 @@ class Settings:
         0.1,
         "Three-state only: the share of light sent to the interferometer.",
         limits=_STRICT_SHARE,
+        word=OPTIMISE,
     )
     z_probability: float | None = _key(
-        None, "How often Alice chooses Z.", limits=_STRICT_SHARE, usual="2/3, BB84 1/2"
+        None,
+        "How often Alice sends a state of the key basis Z.",
+        limits=_STRICT_SHARE,
+        word=OPTIMISE,
+        usual="the key states' share of all states",
+    )
+    bob_z_probability: float | None = _key(
+        None,
+        "BB84, active or passive: how often Bob measures in Z.",
+        limits=_STRICT_SHARE,
+        word=OPTIMISE,
+        usual="z_probability",
     )
     blocks: tuple[int, ...] = _key(
         (1,),
         "The tags that give key: photon numbers, or eigenvectors by falling eigenvalue.",
         limits={"ge": 0, "le": 30},
         lengths=(1, None),
+        usual="[1]; [0, 1] with joint",
     )
-    decoy_method: Literal["povm", "choi", "choi-joint", "lp"] = _key(
-        "povm", "povm, choi, choi-joint, or lp (q = 1 only)."
+    decoy_method: Literal["povm", "choi", "choi-joint", "lp", "joint"] = _key(
+        "povm",
+        "povm, joint, choi, choi-joint, or lp (q = 1 only).",
+        usual="povm; joint with a size, a tolerance or a floor",
     )
     bob_cutoff: int = _key(
         1, "Three-state only: the photons that Bob's model keeps.", limits={"ge": 1, "le": 8}
@@ -92,17 +117,82 @@ class Settings:
         None,
         "The photons that the laser's model keeps. Too few give a lower rate, never a wrong one.",
         limits={"ge": 1, "le": 100},
-        word="auto",
-        usual="auto",
+        word=AUTO,
+        usual=AUTO,
     )
     solver: Literal["native", "clarabel", "mosek"] = _key(
         "native", "native, clarabel or mosek.", usual="native; clarabel for the Choi methods"
+    )
+    intensity_tolerance: float = _key(
+        0.0, "The share by which any pulse's intensity may be off.", limits=_SHARE
+    )
+    intensity_floor: float = _key(
+        0.0, "The photons by which it may be off besides, as in an imperfect vacuum.", limits=_SHARE
+    )
+    pulses: float | None = _key(
+        None,
+        "The pulses in a block, decoys included. It asks for a finite-size key length.",
+        limits=_SIZE,
+        word=ASYMPTOTIC,
+        shown_by_counts=True,
+    )
+    sifted_bits: float | None = _key(
+        None,
+        "In place of pulses: the expected number of key rounds in a block.",
+        limits=_SIZE,
+        word=ASYMPTOTIC,
+        shown_by_counts=True,
+    )
+    decoy_probabilities: tuple[float, ...] | None = _key(
+        None,
+        "How often each decoy is sent, in the order typed. The signal takes the rest.",
+        limits=_STRICT_SHARE,
+        lengths=(0, 32),
+        word=OPTIMISE,
+        usual=OPTIMISE,
+        needs_size=True,
+        shown_by_counts=True,
+    )
+    epsilon_secrecy: float | None = _key(
+        None,
+        "How far the key may be from secret, in trace distance.",
+        limits=_EPSILON,
+        usual="1e-10",
+        needs_size=True,
+    )
+    epsilon_correctness: float | None = _key(
+        None,
+        "The chance that Alice's and Bob's keys differ unnoticed.",
+        limits=_EPSILON,
+        usual="1e-15",
+        needs_size=True,
+    )
+    key_bases: Literal["z", "both"] = _key(
+        "z", "The bases that give key at a finite size: z or both.", needs_size=True
+    )
+    test_fraction: float = _key(
+        0.0,
+        "The share of key rounds that are opened as tests.",
+        limits=_STRICT_SHARE | {"ge": 0},
+        word=OPTIMISE,
+        usual="0; optimise with key_bases both",
+        needs_size=True,
+    )
+    loss_profile_db: tuple[float, ...] | None = _key(
+        None,
+        "Further loss in each equal time slot of a block: a list, or a CSV file.",
+        limits=_LOSS,
+        lengths=(1, 10_000),
+        shown_by_counts=True,
+    )
+    loss_db: float = _key(
+        0.0, "Loss that is added to the fibre's.", limits=_LOSS, shown_by_counts=True
     )
     distance_km: float = _key(
         0.0,
         "The fibre's length.",
         limits={"ge": 0, "le": 100_000},
-        usual="required",
+        usual="required; 0 with loss_db or a profile",
         shown_by_counts=True,
     )
 
@@ -119,6 +209,7 @@ class Parameter:
     limits: dict[str, Any] = field(default_factory=dict)  # ge, gt, le and lt
     lengths: tuple[int, int | None] = (0, None)
     word: str | None = None  # may stand in place of a number
+    needs_size: bool = False  # only a finite-size length uses it
     shown_by_counts: bool = False  # so it is no setting of the command `counts`
 
     @property
@@ -147,3 +238,20 @@ PARAMETERS = {
     each.name: _parameter(each.name, each.type, each.default, **each.metadata)
     for each in fields(Settings)
 }
+# Those of format 1. Any other enters an id or a seal only when it is off its default, so that
+# adding a parameter changes neither.
+FIRST_NAMES = frozenset(
+    """protocol q visibility phase_model tagging signal_intensity decoy_intensities
+    attenuation_db_per_km detector_efficiency dark_count misalignment f_ec x_fraction z_probability
+    blocks decoy_method bob_cutoff alice_cutoff solver distance_km""".split()  # noqa: SIM905
+)
+
+
+def added_values(row: Mapping[str, Any]) -> dict[str, Any]:
+    """What a row says that format 1 could not."""
+    defaults = {name: each.default for name, each in PARAMETERS.items() if name not in FIRST_NAMES}
+    return {
+        name: row[name]
+        for name, default in (defaults | {"device": None}).items()
+        if row.get(name, default) != default
+    }

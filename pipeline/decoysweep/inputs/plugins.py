@@ -11,19 +11,23 @@ from pathlib import Path
 
 from decoysdp.errors import InputError
 from decoysdp.protocols import BUILT_IN, Device, Protocol
+from decoysweep.inputs.device_file import device_protocol
 from decoysweep.inputs.text import folded, shorten, suggestion
+
+DEVICE = "device"  # the protocol of every point that has a device file
+OWN_PROTOCOL = re.compile(r"\w+(\.\w+)*:\w+")
 
 
 def protocol_name(text: str) -> str:
     """The canonical name of a protocol that can be loaded."""
     built_in = folded(text).replace("_", "-")
-    if built_in in BUILT_IN:
+    if built_in in (*BUILT_IN, DEVICE):
         return built_in
     name = text.strip()
-    if not re.fullmatch(r"\w+(\.\w+)*:\w+", name):
+    if not OWN_PROTOCOL.fullmatch(name):
         raise ValueError(
             f"{shorten(text)} is unknown: {suggestion(built_in, BUILT_IN)} "
-            "(a protocol of your own is written module:function)"
+            "(your own is the path of a device file, or module:function)"
         )
     _function(name)
     return name
@@ -36,7 +40,9 @@ def look_in(folder: Path) -> None:
 
 
 @lru_cache(maxsize=64)
-def build_protocol(name: str, device: Device) -> Protocol:
+def build_protocol(name: str, device: Device, device_text: str | None = None) -> Protocol:
+    if device_text is not None:
+        return device_protocol(device_text, device)
     try:
         protocol = _function(name)(device)
     except Exception as error:

@@ -4,146 +4,209 @@ import json
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
 from decoysdp.errors import InputError
 from decoysweep.inputs import spec_yaml
-from decoysweep.inputs.declarations import PARAMETERS
-from decoysweep.inputs.parameters import (
-    NAMES,
-    Point,
-    checked_value,
-    known_name,
-    resolved_point,
-)
-from decoysweep.inputs.plugins import build_protocol, look_in
-from decoysweep.inputs.text import folded, read_text, shorten, to_decimal
+from decoysweep.inputs.axes import MAX_POINTS, listed_values
+from decoysweep.inputs.files import DeviceText, names_a_file
+from decoysweep.inputs.parameters import NAMES, Point, known_name, resolved_point
+from decoysweep.inputs.plugins import DEVICE, look_in
+from decoysweep.inputs.spec_yaml import CASES
+from decoysweep.inputs.text import folded, printable, read_text
+from decoysweep.inputs.values import checked_setting, is_list
 
 MAX_BYTES = 256 * 1024
-MAX_POINTS = 1_000_000
+# No value of these clashes with another key, or makes two points one. So a long axis of them need
+# not be tried point by point.
+_FREE = (
+    "signal_intensity",
+    "attenuation_db_per_km",
+    "detector_efficiency",
+    "dark_count",
+    "misalignment",
+    "f_ec",
+    "loss_profile_db",
+    "loss_db",
+    "distance_km",
+)
 
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
+_Axes = dict[str, tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
 class Spec:
-    axes: Mapping[str, tuple[Any, ...]]
-    text: str  # YAML that gives this spec again
+    """Its points are distinct, and none has settings that clash."""
+
+    text: str  # YAML that gives this spec again, with no other file
+    _grids: tuple[_Axes, ...]  # one for each case
+    _free: _Axes  # these multiply with every grid
+    _repeats: frozenset[int]  # the places in the grids that say an earlier one in other words
 
     def __len__(self) -> int:
-        return math.prod(len(values) for values in self.axes.values())
+        return (sum(map(_size, self._grids)) - len(self._repeats)) * _size(self._free)
 
     def __iter__(self) -> Iterator[Point]:
-        for values in product(*self.axes.values()):
-            yield resolved_point(dict(zip(self.axes, values, strict=True)))
+        for place, settings in enumerate(chain.from_iterable(map(_product, self._grids))):
+            if place not in self._repeats:
+                yield from (resolved_point(settings | rest) for rest in _product(self._free))
+
+    @cached_property
+    def axes(self) -> _Axes:
+        """The distinct values of each key that is given, in any case."""
+        found: dict[str, dict[Any, None]] = {}
+        for grid in (*self._grids, self._free):
+            for name, values in grid.items():
+                found.setdefault(name, {}).update(
+                    (DEVICE if isinstance(each, DeviceText) else each, None) for each in values
+                )
+        return {name: tuple(values) for name, values in found.items()}
+
+    def values(self, name: str) -> tuple[Any, ...]:
+        return self.axes.get(name, ())
 
 
 def load_spec(source: SpecSource) -> Spec:
     """A checked spec, from a YAML file or from a mapping with the same keys."""
     if isinstance(source, Mapping):
-        axes = _axes(source)
-        return _checked(Spec(axes, json.dumps(dict(source), default=_plain)))
+        return _spec(source, None, None)
     path = Path(source)
     text = read_text(path, MAX_BYTES)
+    with _errors_in(str(path)):
+        return _spec(spec_yaml.parse(text), path.parent, text)
+
+
+def _spec(given: Mapping[str, Any], folder: Path | None, text: str | None) -> Spec:
+    entries = _named(given, (CASES,))
+    cases = _cases(entries.pop(CASES), entries) if CASES in entries else {"": {}}
+    if folder and any(":" in str(each.get("protocol")) for each in (entries, *cases.values())):
+        look_in(folder)
+    _check_size(entries, cases)
+    shared, own = _axes(entries, folder), {}
+    for label, case in cases.items():
+        with _errors_in(label):
+            own[label] = _axes(case, folder)
+
+    free = {name: shared[name] for name in _FREE if name in shared}
+    linked = {name: values for name, values in shared.items() if name not in free}
+    grids = {label: axes | linked for label, axes in own.items()}
+    repeats = _try_each(grids, next(_product(free)))
+
+    whole = _with_files(entries, shared)
+    if "" not in cases:
+        whole[CASES] = [_with_files(case, own[label]) for label, case in cases.items()]
+    if text is None or any(map(_files_in, (shared, *own.values()), (entries, *cases.values()))):
+        comments = "".join(f"# {printable(line)}\n" for line in (text or "").splitlines())
+        text = comments + json.dumps(whole, default=_plain)
+    return Spec(text, tuple(grids.values()), free, repeats)
+
+
+@contextmanager
+def _errors_in(where: str) -> Iterator[None]:
     try:
-        entries = spec_yaml.parse(text)
-        if ":" in str(entries.get("protocol")):
-            look_in(path.parent)
-        return _checked(Spec(_axes(entries), text))
+        yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        if not where:
+            raise
+        raise InputError(f"{where}: {error}") from None
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return list(value) if isinstance(value, Sequence) else float(value)
-
-
-def _axes(entries: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
-    listed: dict[str, Sequence[Any]] = {}
-    for key, value in entries.items():
-        name = known_name(key)
-        if name in listed:
+def _named(given: Mapping[str, Any], further: tuple[str, ...] = ()) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in given.items():
+        name = folded(str(key)) if folded(str(key)) in further else known_name(key)
+        if name in entries:
             raise InputError(f"{name}: the key is repeated")
-        listed[name] = _values(name, value.tolist() if hasattr(value, "tolist") else value)
-    size = math.prod(len(values) for values in listed.values())
-    if size > MAX_POINTS:
-        swept = " × ".join(f"{len(v):,} {name}" for name, v in listed.items() if len(v) > 1)
+        entries[name] = value.tolist() if hasattr(value, "tolist") else value
+    return entries
+
+
+def _cases(given: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each case's entries, under the label that its errors get."""
+    if not (is_list(given) and given and all(isinstance(each, Mapping) for each in given)):
+        raise InputError(
+            "cases: is a list of one or more mappings, such as `- {loss_db: 20, q: 0.99}`"
+        )
+    cases = {}
+    for number, case in enumerate(given, 1):
+        with _errors_in(label := f"case {number}"):
+            cases[label] = _named(case)
+            if twice := [name for name in cases[label] if name in shared]:
+                raise InputError(f"{twice[0]}: is also given outside cases; give it in one place")
+    return cases
+
+
+def _check_size(entries: Mapping[str, Any], cases: Mapping[str, Mapping[str, Any]]) -> None:
+    sizes = {name: len(listed_values(name, value)) for name, value in entries.items()}
+    sizes[CASES] = 0
+    for label, case in cases.items():
+        with _errors_in(label):
+            sizes[CASES] += math.prod(len(listed_values(*entry)) for entry in case.items())
+    if (size := math.prod(sizes.values())) > MAX_POINTS:
+        swept = " × ".join(f"{count:,} {name}" for name, count in sizes.items() if count > 1)
         raise InputError(f"the grid has {size:,} points ({swept}); the limit is {MAX_POINTS:,}")
+
+
+def _axes(entries: Mapping[str, Any], folder: Path | None) -> _Axes:
     return {
-        name: tuple(dict.fromkeys(checked_value(name, value) for value in listed[name]))
+        name: tuple(
+            dict.fromkeys(
+                checked_setting(name, each, folder) for each in listed_values(name, entries[name])
+            )
+        )
         for name in NAMES
-        if name in listed
+        if name in entries
     }
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Sequence) and not isinstance(value, str)
+def _size(axes: _Axes) -> int:
+    return math.prod(map(len, axes.values()))
 
 
-def _values(name: str, value: Any) -> Sequence[Any]:
+def _product(axes: _Axes) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def _try_each(grids: Mapping[str, _Axes], rest: dict[str, Any]) -> frozenset[int]:
+    """Resolve all that can clash, so that no point is refused halfway through a run."""
+    ids: list[str] = []
+    built = set()
+    for label, grid in grids.items():
+        with _errors_in(label):
+            for settings in _product(grid):
+                point = resolved_point(settings | rest)
+                ids.append(point.point_id)
+                if (point.protocol, point.device_text) not in built:
+                    point.build_protocol()
+                    built.add((point.protocol, point.device_text))
+    firsts: dict[str, int] = {}
+    return frozenset(
+        place for place, id_ in enumerate(ids) if firsts.setdefault(id_, place) < place
+    )
+
+
+def _files_in(axes: _Axes, entries: Mapping[str, Any]) -> list[str]:
+    """The keys whose values were read from files."""
+    has_device = any(isinstance(each, DeviceText) for each in axes.get("protocol", ()))
+    profiles = listed_values("loss_profile_db", entries.get("loss_profile_db", ()))
+    return ["protocol"] * has_device + ["loss_profile_db"] * any(map(names_a_file, profiles))
+
+
+def _with_files(entries: Mapping[str, Any], axes: _Axes) -> dict[str, Any]:
+    return dict(entries) | {name: axes[name] for name in _files_in(axes, entries)}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, DeviceText):
+        return value.text
+    if hasattr(value, "tolist"):
+        return value.tolist()
     if isinstance(value, Mapping):
-        if PARAMETERS[name].is_list:
-            raise InputError(f"{name}: takes a list, or a list of lists, but no range")
-        return _Range(name, value)
-    if not _is_list(value):
-        return [value]
-    if PARAMETERS[name].is_list:
-        nested = {_is_list(item) or getattr(item, "ndim", 0) > 0 for item in value}
-        if len(nested) > 1:
-            raise InputError(f"{name}: mixes numbers and lists; sweep it with a list of lists")
-        return value if nested == {True} else [value]
-    if len(value) == 0:
-        raise InputError(f"{name}: the list is empty")
-    return value
-
-
-class _Range(Sequence[float]):
-    """start, start + step, … up to and with stop, in decimal arithmetic so that nothing drifts."""
-
-    def __init__(self, name: str, entries: Mapping[str, Any]) -> None:
-        given = {folded(str(key)): value for key, value in entries.items()}
-        if set(given) != {"start", "stop", "step"}:
-            raise InputError(
-                f"{name}: a range has the keys start, stop and step, with decimal points, "
-                f"but this one has {shorten(list(given))}"
-            )
-        try:
-            start, stop, step = (to_decimal(str(given[key])) for key in ("start", "stop", "step"))
-        except ValueError as error:
-            raise InputError(f"{name}: in the range, {error}") from None
-        if step == 0 or (stop - start) / step < 0:
-            raise InputError(f"{name}: the range is empty: {start} to {stop} in steps of {step}")
-        steps = (stop - start) / step
-        if steps >= MAX_POINTS:
-            raise InputError(
-                f"{name}: the range has {steps:.3g} steps; the limit is {MAX_POINTS:,}"
-            )
-        self.start, self.step, self.length = start, step, int(steps) + 1
-
-    def __len__(self) -> int:
-        return self.length
-
-    def __getitem__(self, index: Any) -> Any:
-        return float(self.start + range(self.length)[index] * self.step)
-
-
-def _checked(spec: Spec) -> Spec:
-    """Try the combinations that can clash, so that no point is refused halfway through a run."""
-    first = {name: values[0] for name, values in spec.axes.items()}
-    for linked in (
-        ("decoy_method", "q", "visibility", "phase_model"),
-        ("decoy_method", "solver"),
-        ("alice_cutoff", "blocks"),
-        ("protocol",),
-    ):
-        names = [name for name in linked if name in spec.axes]
-        for values in product(*(spec.axes[name] for name in names)):
-            point = resolved_point(first | dict(zip(names, values, strict=True)))
-            if names == ["protocol"]:
-                build_protocol(point.protocol, point.device)
-    return spec
+        return dict(value)
+    return list(value) if isinstance(value, Sequence) else float(value)

@@ -4,15 +4,17 @@ So `1e-8` is a number, `010` is ten, and no tag can construct an object.
 """
 
 import difflib
+import math
 import re
 from typing import Any
 
 import yaml
 
 from decoysdp.errors import InputError
-from decoysweep.inputs.parameters import NAMES
+from decoysweep.inputs.declarations import FIRST_NAMES, PARAMETERS
 from decoysweep.inputs.text import folded, shorten
 
+CASES = "cases"
 MAX_DEPTH = 8
 MAX_NODES = 200_000
 
@@ -32,18 +34,24 @@ def parse(text: str) -> dict[str, Any]:
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
     if not isinstance(root, yaml.MappingNode):
-        raise InputError("a spec is lines of `key: value`, with at least distance_km")
+        raise InputError("a spec is lines of `key: value`, with at least distance_km or loss_db")
     return _Reader(source).read(root, 0)
 
 
 def _tidied(text: str) -> list[str]:
-    """Mend what cannot mean anything else in a flat spec: stray indents, and a title on top."""
+    """Mend what cannot mean anything else: stray indents outside the cases, and a title on top."""
     lines: list[str] = []
     in_title = True
+    case_indent = math.inf
     for line in text.replace("\t", "  ").split("\n"):
-        entry = re.fullmatch(r" *([\w -]{1,60}):(.*)", line)
-        if entry and folded(entry[1]) in NAMES:
-            line = f"{entry[1].strip()}: {entry[2].strip()}"
+        if dash := re.match(r"( *)-( +[\w -]{1,60}:| *(#|$))", line):
+            case_indent = len(dash[1]) + 1
+        elif re.match(r" *[^ #]", line) and len(line) - len(line.lstrip(" ")) < case_indent:
+            case_indent = math.inf
+        entry = re.fullmatch(r"( *(?:- +)?)([\w -]{1,60}):(.*)", line)
+        if entry and folded(entry[2]) in (*PARAMETERS, CASES):
+            indent = entry[1] if case_indent < math.inf else ""
+            line = f"{indent}{entry[2].strip()}: {entry[3].strip()}"
         elif in_title and line.strip()[:1].isalnum() and ":" not in line:
             if _resembles_setting(line):
                 raise InputError(
@@ -59,10 +67,14 @@ def _tidied(text: str) -> list[str]:
 def _resembles_setting(line: str) -> bool:
     """Dropping `q = 0.9` as a title would report the rate at q = 1."""
     first_word = re.split(r"[^a-z_]", line.strip().lower())[0][:100]
-    names_a_key = difflib.get_close_matches(first_word, NAMES, 1, 0.5)
+    # Later keys must match closely, or titles such as `Key rates 2026` would stop working.
+    before_value = folded(re.split(r"\d", line)[0])[:100]
+    names_a_key = difflib.get_close_matches(first_word, FIRST_NAMES, 1, 0.5)
+    names_a_key += difflib.get_close_matches(before_value, PARAMETERS, 1, 0.85)
     return bool(
         re.search(r"[=\[{]", line)
-        or (names_a_key and (re.search(r"\d", line) or first_word in NAMES))
+        or (names_a_key and (re.search(r"\d", line) or first_word in FIRST_NAMES))
+        or (first_word in PARAMETERS and "_" in first_word)
     )
 
 
@@ -90,6 +102,7 @@ class _Reader:
         if isinstance(node, yaml.SequenceNode):
             items = [self.read(item, depth + 1) for item in node.value]
             is_flat = node.flow_style and all(isinstance(item, str) for item in items)
+            is_flat = is_flat and not any(item.style for item in node.value)  # none is quoted
             return self._with_decimal_commas(node, items) if is_flat else items
         return node.value
 
@@ -102,6 +115,8 @@ class _Reader:
             name = folded(key.value)
             if name in result:
                 raise InputError(f"{where}: the key {shorten(key.value)} is repeated")
+            if name == "protocol" and isinstance(value, yaml.MappingNode):
+                raise InputError(f"{where}: protocol: put a device in a file, and give its path")
             result[name] = self.read(value, depth + 1)
         return result
 

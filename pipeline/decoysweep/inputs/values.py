@@ -1,26 +1,63 @@
 """Check one value against its parameter's declaration."""
 
 import numbers
+from collections.abc import Sequence
 from functools import cache
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
 from decoysdp.errors import InputError
-from decoysweep.inputs.declarations import PARAMETERS
+from decoysweep.inputs.declarations import AUTO, OPTIMISE, PARAMETERS
+from decoysweep.inputs.files import DeviceText, device_in, names_a_file, profile_in
 from decoysweep.inputs.plugins import protocol_name
 from decoysweep.inputs.text import folded, shorten, to_decimal
 
-_SPELLINGS = dict.fromkeys(("optimize", "optimized", "optimised"), "optimise")
+_SPELLINGS = dict.fromkeys(("optimize", "optimized", "optimised"), OPTIMISE)
+
+
+def checked_setting(name: str, value: Any, folder: Path | None = None) -> Any:
+    """The canonical form of all that a spec may give: also a word, or a file to read."""
+    parameter = PARAMETERS[name]
+    if name == "protocol" and (text := device_in(value, folder)):
+        return DeviceText(text)
+    if name == "loss_profile_db" and names_a_file(value):
+        return profile_in(value, folder)
+    if name == "decoy_intensities":
+        places = [value] if is_word(value, OPTIMISE) else value
+        if is_list(places) and any(is_word(each, OPTIMISE) for each in places):
+            given = checked_value(name, [0 if is_word(x, OPTIMISE) else x for x in places])
+            return tuple(
+                OPTIMISE if is_word(x, OPTIMISE) else y for x, y in zip(places, given, strict=True)
+            )
+    if name == "decoy_probabilities" and is_list(value):
+        searched = {is_word(each, OPTIMISE) for each in value}
+        if len(searched) > 1:
+            raise InputError(f"{name}: give a number for every decoy, or optimise for them all")
+        if True in searched:
+            return (OPTIMISE,) * len(value)
+    if parameter.word and is_word(value, parameter.word):
+        return None if parameter.word == AUTO else parameter.word
+    if is_word(value, OPTIMISE):
+        known = ", ".join(key for key, each in PARAMETERS.items() if each.word == OPTIMISE)
+        raise InputError(f"{name}: cannot be optimised; that works for {known}")
+    return checked_value(name, value)
+
+
+def is_word(value: Any, word: str) -> bool:
+    return isinstance(value, str) and _word(value) == word
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, Sequence) and not isinstance(value, str)
 
 
 def checked_value(name: str, value: Any) -> Any:
-    """The value in its canonical form."""
+    """The canonical form of a value that a column could hold. A list keeps its order."""
     parameter = PARAMETERS[name]
     if value is None or (isinstance(value, str) and not value.strip()):
         raise InputError(f"{name}: has no value; give one, or leave the key out")
-    if isinstance(value, str) and _word(value) == parameter.word:
-        return None
     if parameter.is_list and isinstance(value, str | numbers.Number):
         value = [value]
     try:
@@ -29,7 +66,12 @@ def checked_value(name: str, value: Any) -> Any:
         problem = error.errors()[0]
     if problem["type"] == "value_error":
         raise InputError(f"{name}: {problem['ctx']['error']}")
+    if problem["type"] == "too_short":
+        raise InputError(f"{name}: the list is empty")
+    if problem["type"] == "too_long":
+        raise InputError(f"{name}: has more values than the limit of {parameter.lengths[1]:,}")
     cause = problem["msg"].replace("Input should", "must").replace("Value should", "must")
+    cause = cause.replace(f"{10**18}", "1e18")
     raise InputError(f"{name}: {cause}, but is {shorten(problem['input'])}")
 
 
@@ -45,10 +87,7 @@ def _adapter(name: str) -> TypeAdapter[Any]:
     if not parameter.is_list:
         return TypeAdapter(number)
     least, most = parameter.lengths
-    as_set = AfterValidator(lambda values: tuple(sorted(set(values))))
-    return TypeAdapter(
-        Annotated[tuple[number, ...], Field(min_length=least, max_length=most), as_set]
-    )
+    return TypeAdapter(Annotated[tuple[number, ...], Field(min_length=least, max_length=most)])
 
 
 def _number(value: Any) -> float:

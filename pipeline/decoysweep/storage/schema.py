@@ -13,14 +13,18 @@ from decoysdp.errors import InputError
 from decoysweep.inputs.declarations import PARAMETERS
 from decoysweep.storage.records import PointRows
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _REAL, _WHOLE, _TEXT = pa.float64(), pa.int64(), pa.string()
 _REALS = pa.list_(_REAL)
 
 _TYPES = {float: _REAL, int: _WHOLE, str: _TEXT}
 # Columns that are no parameters, each after the one that it is about.
-_COMPANIONS = {"signal_intensity": {"optimised": pa.bool_()}, "solver": {"method_version": _TEXT}}
+_COMPANIONS = {
+    "protocol": {"device": _TEXT},
+    "signal_intensity": {"optimised": pa.bool_(), "optimised_settings": pa.list_(_TEXT)},
+    "solver": {"method_version": _TEXT},
+}
 
 
 def _point_columns() -> dict[str, pa.DataType]:
@@ -34,6 +38,8 @@ def _point_columns() -> dict[str, pa.DataType]:
 _POINT = _point_columns()
 _RATE = {
     "key_rate": _REAL,
+    "key_length": _WHOLE,
+    "beta": _REAL,
     "entropy": _REAL,
     "leak": _REAL,
     "gap": _REAL,
@@ -63,11 +69,27 @@ _DUAL = {
     "yield_multipliers": _REALS,
     "trace_multiplier": _REALS,
     "terms": pa.list_(pa.struct(_TERM)),
+    "vacuum_multipliers": _REALS,
+}
+_PLAN_TAG = {
+    "photons": _WHOLE,
+    "yield_multipliers": _REALS,
+    "trace_multiplier": _REALS,
+    "terms": pa.list_(pa.struct(_TERM)),
+}
+_PLAN = {
+    "beta": _REAL,
+    "bits_per_event": _REALS,
+    "leak_per_event": _REALS,
+    "weights": _REALS,
+    "cutoff": _WHOLE,
+    "cut_share": _REAL,
+    "tags": pa.list_(pa.struct(_PLAN_TAG)),
 }
 _OWN_COLUMNS = {
     "evaluations": {"signal_intensity": _REAL} | _RATE,
     "yields": _YIELD,
-    "certificates": {"dual": pa.list_(pa.struct(_DUAL)), "seal": _TEXT},
+    "certificates": {"dual": pa.list_(pa.struct(_DUAL)), "plan": pa.struct(_PLAN), "seal": _TEXT},
 }
 
 POINT_COLUMNS = tuple(name for name in _POINT if name != "point_id")
@@ -93,7 +115,20 @@ def to_tables(points: Sequence[PointRows]) -> dict[str, pa.Table]:
 
 def in_current_format(rows: pa.Table, table: str) -> pa.Table:
     """Stored rows of the named table, with today's columns."""
-    return rows.select(SCHEMAS[table].names).cast(SCHEMAS[table])
+    schema = SCHEMAS[table]
+    return pa.table([_column(rows, field) for field in schema], schema=schema)
+
+
+def _column(rows: pa.Table, field: pa.Field) -> pa.Array | pa.ChunkedArray:
+    if field.name in rows.column_names:
+        stored = rows[field.name]
+        # Not every Arrow that we support can cast a struct to one with more fields.
+        return stored if stored.type == field.type else pa.array(stored.to_pylist(), field.type)
+    if field.name == "optimised_settings":
+        choices = pa.array([[], ["signal_intensity"]], field.type)
+        return choices.take(rows["optimised"].cast(pa.int8()))
+    default = PARAMETERS[field.name].default if field.name in PARAMETERS else None
+    return pa.repeat(pa.scalar(default, field.type), len(rows))
 
 
 def make_metadata(specs: list[str]) -> dict[str, str]:
@@ -117,7 +152,7 @@ def specs_in(schema: pa.Schema, where: str) -> list[str]:
     version = found.get("decoysweep.format_version")
     if version is None:
         raise InputError(f"{where}: was not written by decoysweep, or has lost its metadata")
-    if version != str(FORMAT_VERSION):
+    if version not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(f"{where}: has format version {version}; upgrade decoysweep to open it")
     return [*json.loads(found["decoysweep.earlier_specs"]), found["decoysweep.spec"]]
 

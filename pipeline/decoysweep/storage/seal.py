@@ -9,7 +9,9 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-# All that the proof reads of a row.
+from decoysweep.inputs.declarations import FIRST_NAMES, added_values
+
+# What format 1 sealed, in its order. Stored seals depend on it, so it never changes.
 SEALED_PARAMETERS = (
     "protocol",
     "q",
@@ -27,6 +29,29 @@ SEALED_PARAMETERS = (
 )
 
 
-def seal(row: Mapping[str, Any], dual: Any) -> str:
-    content = json.dumps([[row[name] for name in SEALED_PARAMETERS], dual], sort_keys=True)
-    return hashlib.sha256(content.encode()).hexdigest()[:32]
+def seal(row: Mapping[str, Any], certificate: Any) -> str:
+    """`certificate` is a `dual`, which is a list, or a `plan`, which is a mapping."""
+    if isinstance(certificate, Mapping):
+        first = {name: row[name] for name in FIRST_NAMES}
+        content = [_plain(first), _plain(certificate)]
+    else:
+        content = [[row[name] for name in SEALED_PARAMETERS], _as_in_format_1(certificate)]
+    if added := added_values(row):
+        content.append({name: _plain(value) for name, value in added.items()})
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _as_in_format_1(dual: Any) -> Any:
+    return [
+        {key: x for key, x in entry.items() if x is not None or key != "vacuum_multipliers"}
+        for entry in dual
+    ]
+
+
+def _plain(value: Any) -> Any:
+    """The same before and after a table has held it, which adds nulls and makes 0 into 0.0."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items() if each is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value if value is None or isinstance(value, str) else float(value)
