@@ -7,8 +7,8 @@ from flint import acb, arb, arb_mat
 from decoysdp.proof.balls import demand, diagonal, outer, within
 from decoysdp.proof.devices import Row
 
-# How far a stored q may lie from its model's. The correlated model is rounded down by 1e-11.
-_Q_ROUNDING = 1e-10
+# How far a stored q may lie over its model's, by rounding, and under it, by a solver's margin.
+_Q_OVER, _Q_UNDER = 2e-15, 1e-10
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def proved_q(row: Row) -> arb:
         modelled = _theta(4, visibility.sqrt())
     else:
         modelled = _theta(4, visibility) * _theta(4, visibility) / _theta(3, visibility**2)
-    demand(abs(q - modelled) < _Q_ROUNDING, "q follows from the visibility and the phase model")
+    demand(-_Q_UNDER < q - modelled < _Q_OVER, "q follows from the visibility and the phase model")
     return min(q, max(modelled.lower(), arb(0)))
 
 

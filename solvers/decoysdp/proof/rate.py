@@ -45,6 +45,9 @@ def from_dual(row: Row, certificate: Sequence[Entry]) -> Proved:
     is_fock = {entry["photons"] is not None for entry in certificate}
     names = {entry["photons" if True in is_fock else "block"] for entry in certificate}
     demand(len(is_fock) < 2 and len(names) == len(certificate), "the tags are of one ensemble")
+    if False in is_fock or row["q"] == 1:
+        # An eigenvector is that of the stored q to its last bit, and so is a yield of 0 at q = 1.
+        q = arb(row["q"])
 
     entropy, yields = arb(0), {}
     for entry in certificate:
