@@ -161,3 +161,16 @@ print(*sys.modules)
     script = f"import sys, {modules}; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert not loaded & {"ray", "pandas", "pyarrow", "decoysweep"}
+
+
+def test_a_rate_at_q_0_is_proved_although_its_operators_have_a_large_kernel():
+    settings = {"q": 0, "tagging": "eigen", "blocks": [0], "distance_km": 10}
+    settings |= {"signal_intensity": 0.05, "decoy_intensities": [0, 0.1], "z_probability": 0.5}
+    rate = rate_of(**settings)
+    assert 0 < rate.balance <= proved(make_point(settings).parameters(), certificate_of(rate))
+
+
+def test_the_positive_trace_of_a_negative_operator_with_a_kernel_is_next_to_nothing():
+    vector = arb_mat([[arb(0.05) ** (n / 2) / arb.fac_ui(n).sqrt() for n in range(14)]])
+    with balls.proving():
+        assert balls.positive_trace(-vector.transpose() * vector, arb(1e-99)) < 1e-25

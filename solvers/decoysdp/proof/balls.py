@@ -16,6 +16,9 @@ Number = Any  # arb or acb
 Matrix = Any  # arb_mat or acb_mat
 Table = list[list[arb]]  # [state][click outcome]
 
+# Well over the square of a float's rounding, which is what an eigenvalue at 0 comes out as.
+_KERNEL = 1e-26
+
 
 class RejectedError(Exception):
     """A step of the proof does not hold."""
@@ -134,17 +137,25 @@ def positive_trace(operator: arb_mat, scale: arb) -> arb:
     demand(bool(np.isfinite(middle).all()), "the multipliers are of a usable size")
     basis = arb_mat(_approximate_eigenvectors(middle))
     turned = basis.transpose() * operator * basis
-    d = [root(abs(turned[i, i]) + scale / 10**6).mid() for i in range(size)]
-    demand(all(each > 0 for each in d), "the weights are positive")
+    values = [turned[i, i] for i in range(size)]
     moduli = arb_mat(size, size, map(abs, turned.entries()))
     for i in range(size):
         moduli[i, i] = 0
-    loads = moduli * arb_mat(size, 1, [1 / each for each in d])
-    total = sum((turned[i, i] + d[i] * loads[i, 0]).max(0) for i in range(size))
+
+    def total(floor: arb) -> arb:
+        d = [root(abs(value) + floor).mid() for value in values]
+        demand(all(each > 0 for each in d), "the weights are positive")
+        loads = (moduli * arb_mat(size, 1, [1 / each for each in d])).entries()
+        return sum((y + x * load).max(0) for y, x, load in zip(values, d, loads, strict=True))
+
+    # The larger floors keep the rounding in a kernel from being charged to the other rows.
+    sizes = [float(value) for value in values]
+    floors = (0, _KERNEL * -min(*sizes, 0), max(*sizes, 0))
+    least = min(total(scale / 10**6 + floor).upper() for floor in floors)
     defect = basis.transpose() * basis - identity(size)
     skew = root((defect * defect).trace())
     demand(skew < 1, "the basis is invertible")
-    return total / (1 - skew)
+    return least / (1 - skew)
 
 
 def _approximate_eigenvectors(middle: np.ndarray) -> list[list[float]]:
