@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from decoysweep.analysis.verification import verify
     from decoysweep.bundled import example
     from decoysweep.cluster.jobs import JobStatus, fetch_results, job_status, stop_job, submit_sweep
-    from decoysweep.measured import key_rate_from_counts
+    from decoysweep.measured.length import key_length_from_counts
+    from decoysweep.measured.rate import key_rate_from_counts
     from decoysweep.single import KeyRate, key_rate
     from decoysweep.sweep import SweepEstimate, SweepReport, estimate_sweep, run_sweep
 
@@ -39,6 +40,7 @@ __all__ = [
     "export_csv",
     "fetch_results",
     "job_status",
+    "key_length_from_counts",
     "key_rate",
     "key_rate_from_counts",
     "plot",
@@ -60,7 +62,8 @@ __getattr__ = lazy_attributes(
         "analysis.verification": ("verify",),
         "bundled": ("example",),
         "cluster.jobs": ("JobStatus", "fetch_results", "job_status", "stop_job", "submit_sweep"),
-        "measured": ("key_rate_from_counts",),
+        "measured.length": ("key_length_from_counts",),
+        "measured.rate": ("key_rate_from_counts",),
         "single": ("KeyRate", "key_rate"),
         "sweep": ("SweepEstimate", "SweepReport", "estimate_sweep", "run_sweep"),
     },

@@ -101,7 +101,7 @@ def test_counts_as_people_save_them(tmp_path, content):
         (CLEAN + "0,7,0,z-late,1\n", ["line 74", "more cells"]),
         (CLEAN + "0.7,0,z-lat,1\n", ["did you mean z-late"]),
         (CLEAN + "-1,0,z-late,1\n", ["line 74", "intensity"]),
-        (CLEAN.replace("count", "clicks"), ["missing: count"]),
+        (CLEAN.replace("count", "tally"), ["missing: count"]),
         (WITH_SENT.assign(sent=5).to_csv(index=False), ["but sent is 5"]),
         (TABLE.assign(sent=10**12).to_csv(index=False), ["add up to"]),
         (TABLE.assign(count=0).to_csv(index=False), ["pulses"]),

@@ -8,7 +8,7 @@ import typer
 
 from decoysdp.errors import DecoyError, InputError
 from decoysweep import __version__
-from decoysweep.cli import counts, jobs, results, run
+from decoysweep.cli import counts, jobs, plans, results, run
 from decoysweep.cli.terminal import complain, say
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ for command in (
     results.show,
     results.plot,
     results.export,
-    results.verify,
+    plans.verify,
     counts.counts,
     jobs.submit,
     jobs.status,

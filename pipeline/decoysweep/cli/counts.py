@@ -1,63 +1,119 @@
 """The command for measured counts."""
 
+import inspect
+import warnings
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import decoysweep
-from decoysweep.cli.terminal import say, say_table
+from decoysdp.errors import InputError, SolverError
+from decoysweep.cli import counts_report
+from decoysweep.cli.terminal import complain
+from decoysweep.inputs.declarations import OPTIMISE, PARAMETERS
+
+# Where a key means something else here than in a spec.
+_HELP = {
+    "protocol": "As in a spec. Default: three-state, or bb84 for a table by basis or of gains.",
+    "q": f"{PARAMETERS['q'].meaning} Required, unless a visibility or a plan is given.",
+    "signal_intensity": "Which intensity is the signal. Default: the brightest.",
+    "pulses": "With --finite: the size of the blocks to plan for. Default: this one's.",
+    "decoy_probabilities": "With --finite: exact ones, faintest first. Default: as sent.",
+}
 
 
-def _setting(meaning: str) -> Any:
-    return typer.Option(metavar="VALUE", help=meaning)
+def _with_a_flag_for_each_setting(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer reads a command's flags from its signature, so spell out `**settings` there."""
+    signature = inspect.signature(command)
+    flags = []
+    for name, each in PARAMETERS.items():
+        if name in _HELP or not each.shown_by_counts:
+            usual = (
+                "" if each.default_text in ("none", OPTIMISE) else f" Default: {each.default_text}."
+            )
+            option = typer.Option(metavar="VALUE", help=_HELP.get(name, each.meaning + usual))
+            hint = Annotated[str | None, option]
+            flags.append(
+                inspect.Parameter(
+                    name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint
+                )
+            )
+    parameters = [*list(signature.parameters.values())[:-1], *flags]
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    return command
 
 
+@_with_a_flag_for_each_setting
 def counts(
-    context: typer.Context,
     file: Annotated[
-        str, typer.Argument(help="Columns: intensity, state, outcome, count, and maybe sent.")
+        str, typer.Argument(help="A table by state and outcome, by basis, or of gains.")
     ],
-    q: Annotated[str | None, _setting("The degree of phase randomisation.")] = None,
-    visibility: Annotated[str | None, _setting("In place of q, with a phase model.")] = None,
-    phase_model: Annotated[str | None, _setting("delta or wrapped-normal.")] = None,
-    protocol: Annotated[
-        str | None, _setting("three-state (default), bb84 or module:function.")
+    finite: Annotated[
+        bool, typer.Option("--finite", help="Forecast the key length of blocks like this one.")
+    ] = False,
+    save_plan: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write the forecast's plan, for later blocks."),
     ] = None,
-    signal_intensity: Annotated[str | None, _setting("Default: the brightest in the file.")] = None,
-    x_fraction: Annotated[
-        str | None, _setting("The share of light sent to the interferometer.")
+    plan: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Give this block's key length, by its plan.")
     ] = None,
-    z_probability: Annotated[str | None, _setting("How often the Z basis is chosen.")] = None,
-    dark_count: Annotated[str | None, _setting("The chance per detection window.")] = None,
-    f_ec: Annotated[str | None, _setting("The error correction's inefficiency.")] = None,
-    tagging: Annotated[str | None, _setting("best (default), fock or eigen.")] = None,
-    blocks: Annotated[str | None, _setting("The blocks that give key, such as '0 1'.")] = None,
-    bob_cutoff: Annotated[str | None, _setting("The photons that Bob's model keeps.")] = None,
-    confidence: Annotated[float, _setting("That all intervals hold at once.")] = 0.999999,
+    unrecorded: Annotated[
+        bool, typer.Option("--unrecorded", help="Absent rows were not recorded, and are not 0.")
+    ] = False,
+    confidence: Annotated[
+        float, typer.Option(metavar="VALUE", help="Of the test of fit, and of an asymptotic rate.")
+    ] = 0.999999,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Draw observed against fitted counts: .png, .pdf or .svg."
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    **settings: Any,
 ) -> None:
-    """An asymptotic key rate, and yield intervals, from measured counts."""
-    settings = {name: value for name, value in context.params.items() if value is not None}
-    if blocks is not None:
-        settings["blocks"] = blocks.replace(",", " ").split()
-    result = decoysweep.key_rate_from_counts(settings.pop("file"), **settings)
-    if result.status == "infeasible":
-        say(f"status: infeasible ({result.message}, at confidence {confidence})")
-        say(
-            "These rows conflict, given the settings:" if result.conflicts else "No rows stand out."
-        )
-        say_table(("intensity", "state", "outcome"), result.conflicts)
-        raise typer.Exit(1)
-    say(f"status: {result.status} {result.message}".strip())
-    say(f"key rate: {result.key_rate:.6g} bits per signal pulse")
-    say(
-        f"entropy {result.entropy:.6g}, leak {result.leak:.6g}, "
-        f"signal {result.signal_intensity:g}, tagging {result.tagging_used}"
-    )
-    say(f"The counts enter as Clopper-Pearson intervals, at overall confidence {confidence}.")
-    say("This is an asymptotic rate. It is not a finite-size security proof.")
-    say()
-    rows = [
-        (*row[:3], f"{row.lower:.6e}", f"{row.upper:.6e}")
-        for row in result.yields.itertuples(index=False)
-    ]
-    say_table(list(result.yields.columns), rows)
+    """A key rate, or a key length, from measured counts."""
+    from decoysweep.measured.sending import CountsWarning
+
+    given = {name: _value(name, text) for name, text in settings.items() if text is not None}
+    given |= {"confidence": confidence, "unrecorded": unrecorded}
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"plot: {plot} must end in .png, .pdf or .svg")
+    result: Any
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CountsWarning)
+        if finite or plan is not None or save_plan is not None:
+            result = decoysweep.key_length_from_counts(
+                file, plan=plan, save_plan=save_plan, **given
+            )
+        else:
+            result = decoysweep.key_rate_from_counts(file, **given)
+    cautions = [str(each.message) for each in caught if each.category is CountsWarning]
+    for caution in cautions:
+        complain(f"warning: {caution}")
+    if as_json:
+        counts_report.say_json(result, cautions)
+    else:
+        counts_report.say_result(result)
+    if save_plan is not None and result.plan:
+        complain(f"wrote {save_plan}")
+    if plot:
+        if result.fit is None:
+            raise SolverError("plot: there is no fit to draw")
+        counts_report.save_plot(result.fit, plot)
+        complain(f"wrote {plot}")
+    raise typer.Exit(int(result.status == "infeasible"))
+
+
+def _value(name: str, text: str) -> Any:
+    """A list's items are parted by spaces or semicolons, or else by commas."""
+    if not PARAMETERS[name].is_list:
+        return text
+    text = text.strip("[] ")
+    has_decimal_commas = name != "blocks" and "." not in text
+    items = text.replace(";", " ").replace(", ", " ")
+    return (items if has_decimal_commas else items.replace(",", " ")).split()

@@ -1,0 +1,151 @@
+"""How the result of `counts` is printed."""
+
+import io
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from decoysweep.cli.terminal import say, say_table
+
+if TYPE_CHECKING:
+    from decoysweep.measured.misfit import FitReport
+    from decoysweep.measured.results import KeyLength, MeasuredRate
+
+
+def say_result(result: "KeyLength | MeasuredRate") -> None:
+    from decoysweep.measured.results import KeyLength
+
+    if result.status == "infeasible":
+        say(f"status: infeasible ({result.message})")
+        _say_conflicts(result)
+    else:
+        say(f"status: {result.status} {result.message}".strip())
+        if isinstance(result, KeyLength):
+            _say_length(result)
+        else:
+            _say_rate(result)
+
+
+def say_json(result: "KeyLength | MeasuredRate", cautions: list[str]) -> None:
+    from decoysweep.measured.results import KeyLength
+
+    names = ["status", "message", "key_rate"]
+    if isinstance(result, KeyLength):
+        names += ["key_length", "is_forecast", "pulses"]
+        more: dict[str, Any] = _terms(result)
+    else:
+        names += ["entropy", "leak", "signal_intensity", "tagging_used"]
+        more = {"yields": result.yields.to_dict("records")}
+    found = {name: getattr(result, name) for name in names}
+    fit = result.fit
+    found |= {"misfit": fit and fit.misfit, "misfit_limit": fit and fit.limit}
+    found |= {name: getattr(result, name) for name in ("conflicts", "suspects", "notes")}
+    print(json.dumps(found | {"warnings": cautions} | more))
+
+
+def save_plot(fit: "FitReport", path: Path) -> None:
+    from matplotlib import rc_context
+
+    from decoysweep.analysis.export import save
+
+    content = io.BytesIO()
+    # Journals refuse the Type 3 fonts that a PDF would have otherwise.
+    with rc_context({"pdf.fonttype": 42}):
+        fit.plot().savefig(content, format=path.suffix.lower()[1:], dpi=200, bbox_inches="tight")
+    save(path, content.getvalue())
+
+
+def _terms(result: "KeyLength") -> dict[str, Any]:
+    if not (terms := result.terms):
+        return {}
+    return {
+        "sifted_bits": terms.sifted,
+        "entropy_bits": terms.entropy,
+        "leak_bits": terms.leak,
+        "secrecy_bits": terms.secrecy,
+        "correctness_bits": terms.correctness,
+        "classes": result.classes.to_dict("records"),
+    }
+
+
+def _say_conflicts(result: "KeyLength | MeasuredRate") -> None:
+    if result.fit and not result.fit.passed:
+        say("These rows conflict, given the settings:")
+        header = ("level", "state", "outcome", "observed", "expected", "misfit")
+        rows = [
+            (
+                each.label.level,
+                each.label.state,
+                each.label.outcome,
+                f"{each.observed:,.0f}",
+                f"{each.expected:,.1f}",
+                f"{each.misfit:,.1f}",
+            )
+            for each in result.fit.conflicting
+        ]
+        say_table(header, rows)
+    if result.conflicts != (result.fit.conflicts if result.fit else ()):
+        say("The intervals of these rows conflict, given the settings:")
+        say_table(("intensity", "state", "outcome"), result.conflicts)
+    say("What might explain it:")
+    for suspect in result.suspects:
+        say(f"  {suspect}")
+    for note in result.notes:
+        say(note)
+
+
+def _say_fit(result: "KeyLength | MeasuredRate") -> None:
+    if fit := result.fit:
+        say(
+            f"test of fit: passed, misfit {fit.misfit:.1f} over {len(fit.classes)} classes "
+            f"(limit {fit.limit:.1f})"
+        )
+    for note in result.notes:
+        say(note)
+
+
+def _say_rate(result: "MeasuredRate") -> None:
+    say(f"key rate: {result.key_rate:.6g} bits per signal pulse")
+    say(
+        f"entropy {result.entropy:.6g}, leak {result.leak:.6g}, "
+        f"signal {result.signal_intensity:g}, tagging {result.tagging_used}"
+    )
+    _say_fit(result)
+    say("This is an asymptotic rate. It is not a finite-size security proof.")
+    rows = [
+        (*row[:3], f"{row.lower:.6e}", f"{row.upper:.6e}")
+        for row in result.yields.itertuples(index=False)
+    ]
+    if rows:
+        say()
+        say_table(list(result.yields.columns), rows)
+
+
+def _say_length(result: "KeyLength") -> None:
+    terms = result.terms
+    assert terms is not None
+    title = "forecast" if result.is_forecast else "key length"
+    say(f"{title}: {result.key_length:,} bits from {result.pulses:.6g} pulses")
+    say(f"key rate: {result.key_rate:.6g} bits per pulse sent")
+    _say_fit(result)
+    if result.is_forecast:
+        say("A forecast is no key. For that, fix a plan before a block, and score it with --plan.")
+    say()
+    rows = [
+        (name, f"{count:,.0f}", f"{bits:.6g}", f"{round(share):,}")
+        for name, count, bits, share, _ in result.summands()
+    ]
+    totals = {
+        "entropy": terms.entropy,
+        "leak": -terms.leak,
+        "secrecy": -terms.secrecy,
+        "correctness": -terms.correctness,
+        "length": terms.bits,
+        "sifted": terms.sifted,
+    }
+    rows += [
+        ("", "", "", ""),
+        *((name, "", "", f"{round(bits):,}") for name, bits in totals.items()),
+    ]
+    count = "fitted count" if result.is_forecast else "count"
+    say_table(("class", count, "bits per event", "bits"), rows)

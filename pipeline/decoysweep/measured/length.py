@@ -1,0 +1,56 @@
+"""A key length from measured counts: a forecast with no plan, and a proved length with one."""
+
+import os
+from typing import Any
+
+from decoysdp.errors import InputError
+from decoysweep.engine.threads import one_thread
+from decoysweep.inputs.counts import Source, open_counts
+from decoysweep.measured.forecast import forecast
+from decoysweep.measured.plan_file import KeyPlan, check_plan_path
+from decoysweep.measured.plan_reader import load_plan
+from decoysweep.measured.results import KeyLength
+from decoysweep.measured.scoring import score
+from decoysweep.measured.settings import checked_settings
+
+
+def key_length_from_counts(
+    counts: Source,
+    *,
+    plan: KeyPlan | str | os.PathLike[str] | None = None,
+    save_plan: str | os.PathLike[str] | None = None,
+    confidence: float = 0.999999,
+    unrecorded: bool = False,
+    **settings: Any,
+) -> KeyLength:
+    """The secret bits that a block gives, against any attack.
+
+    With a `plan` that was fixed before the block was sent, this is the block's key length. The
+    plan is proved first. It holds the settings, and any that are given must agree with it.
+
+    With none, it is a forecast for later blocks like this one, and no key may be taken on its
+    word. The result's `plan` is for those blocks, and `save_plan` writes it to a file. `settings`
+    are then a spec's keys, and must include q or a visibility.
+
+    `counts` is a file or a DataFrame, as for `key_rate_from_counts`, and must give the pulses
+    sent. Counts that fail the test of fit at this `confidence` get no length.
+    """
+    given = checked_settings(settings, confidence, is_finite=True)
+    if plan is not None and save_plan is not None:
+        raise InputError("save_plan: a plan comes from a forecast, so leave out either it or plan")
+    if save_plan is not None:
+        check_plan_path(save_plan)
+    if isinstance(plan, KeyPlan):
+        plan.prove()
+    elif plan is not None:
+        plan = load_plan(plan)
+    file = open_counts(counts)
+    if "gain" in file.sheet.titles and "sent" not in file.sheet.titles:
+        raise InputError("a key length needs the pulses sent: add a column sent to the gains")
+    with one_thread():
+        if plan is not None:
+            return score(file, plan, given, confidence, unrecorded)
+        result = forecast(file, given, confidence, unrecorded)
+    if save_plan is not None and result.plan:
+        result.plan.save(save_plan)
+    return result

@@ -1,0 +1,146 @@
+"""The test of fit: does any channel give these counts, with the device as it was described?"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import xlog1py
+
+from decoysdp.finite.fit import likeliest, misfit_limit
+from decoysdp.finite.rounds import Round
+from decoysdp.numerics.linalg import Array
+from decoysweep.inputs.counts.table import Table
+from decoysweep.measured.classes import Label, counts_by_class, labels_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_MOST_NAMED = 12
+_SHARE_NAMED = 0.9  # of the misfit
+_FAINT = 0.05  # of the signal's intensity
+_NEVER_EMPTY = 10  # expected counts
+
+
+@dataclass(frozen=True)
+class FittedClass:
+    label: Label
+    observed: float
+    expected: float
+    misfit: float
+
+    @property
+    def deviation(self) -> float:
+        """About the number of standard deviations by which the count exceeds the fit."""
+        return math.copysign(math.sqrt(2 * self.misfit), self.observed - self.expected)
+
+
+@dataclass(frozen=True)
+class FitReport:
+    """The counts beside those of the likeliest channel. `misfit` and `limit` are in nats."""
+
+    misfit: float
+    limit: float
+    classes: tuple[FittedClass, ...]
+    chances: Array = field(compare=False, repr=False)
+
+    @property
+    def passed(self) -> bool:
+        return self.misfit <= self.limit
+
+    @property
+    def conflicting(self) -> list[FittedClass]:
+        """The classes that the fit moved most, worst first. None if the test is passed."""
+        ranked = sorted(self.classes[1:], key=lambda each: -each.misfit)[:_MOST_NAMED]
+        before = np.cumsum([0, *(each.misfit for each in ranked)])
+        total = _SHARE_NAMED * sum(each.misfit for each in self.classes[1:])
+        return [] if self.passed else ranked[: int((before[:-1] < total).sum())]
+
+    @property
+    def conflicts(self) -> tuple[tuple[float, str, str], ...]:
+        labels = [each.label for each in self.conflicting]
+        return tuple((each.intensity or 0.0, each.state, each.outcome) for each in labels)
+
+    @property
+    def worst_level(self) -> str:
+        totals = Counter[str]()
+        for each in self.classes[1:]:
+            totals[each.label.level] += each.misfit  # type: ignore[assignment]
+        return totals.most_common(1)[0][0]
+
+    @property
+    def message(self) -> str:
+        return (
+            f"no channel gives these counts: the misfit is {self.misfit:,.0f} over "
+            f"{len(self.classes)} classes, past the limit of {self.limit:.0f}, and most of it is "
+            f"at the level {self.worst_level}"
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Each class's label, observed and expected counts, and share of the misfit."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            vars(each.label)
+            | {name: getattr(each, name) for name in ("observed", "expected", "misfit")}
+            for each in self.classes
+        )
+
+    def plot(self) -> "Figure":
+        """Observed against fitted counts, and each class's deviation."""
+        from decoysweep.measured.fit_plot import figure_of
+
+        return figure_of(self)
+
+
+def fit_of(table: Table, round_: Round, confidence: float) -> FitReport:
+    counts = counts_by_class(table, round_)
+    fit = likeliest(round_, np.array(counts, float))
+    labels = labels_of(round_, tuple(level.name for level in table.levels))
+    expected = (fit.chances * table.pulses).tolist()
+    classes = tuple(map(FittedClass, labels, counts, expected, fit.shares.tolist()))
+    return FitReport(float(fit.misfit), fit.limit(confidence), classes, fit.chances)
+
+
+def contradicts(
+    counts: Sequence[float], chances: Sequence[float], confidence: float, widening: float = 1
+) -> bool:
+    """Whether draws with these chances fail to give the counts. `widening` scales the variance."""
+    expected = np.array(chances) / math.fsum(chances) * math.fsum(counts)
+    if (np.array(counts)[expected == 0] > 0).any():
+        return True
+    # In this form the misfit keeps its digits at 1e18 pulses.
+    excess = np.array(counts, float)[expected > 0] / expected[expected > 0] - 1
+    misfit = expected[expected > 0] @ (xlog1py(1 + excess, excess) - excess)
+    return bool(misfit > widening * misfit_limit(max(len(counts) - 1, 1), confidence))
+
+
+def suspects(report: FitReport | None, table: Table, protocol_name: str) -> tuple[str, ...]:
+    """The keys that might explain a failed test, likeliest first. These are rules of thumb."""
+    return tuple(_suspects(report, table, protocol_name))
+
+
+def _suspects(report: FitReport | None, table: Table, protocol_name: str) -> Iterator[str]:
+    signal = table.levels[0].name
+    if report and any(
+        each.label.level == signal and each.observed == 0 and each.expected > _NEVER_EMPTY
+        for each in report.classes
+    ):
+        yield "unrecorded: if a 0 stands for clicks that were not recorded, delete its row"
+    if not table.has_pulses:
+        yield "a column sent: without it the gains count as exact, and no noise is allowed for"
+    faint = [x.name for x in table.levels if x.intensity <= _FAINT * table.levels[0].intensity]
+    if report and (worst := report.worst_level) in faint:
+        yield f"intensity_floor: the level {worst} is faint, and may not be as bright as stated"
+    if protocol_name == "three-state":
+        yield "x_fraction: the share of the light that goes to the interferometer"
+    elif protocol_name.startswith("bb84"):
+        yield "bob_z_probability: how often Bob measures Z, if not as often as Alice sends it"
+    yield "intensity_tolerance: how far each intensity may be from the stated one"
+    if protocol_name != "bb84":
+        yield "dark_count: Bob's detectors are taken to click at least this often"
+    yield "protocol: a device file can hold the measured states, and unequal detectors"
+    yield "q: a lower one allows more, if the pulses' phases are less random than stated"

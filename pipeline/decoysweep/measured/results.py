@@ -1,0 +1,79 @@
+"""What counts give: a rate or a length, each with its test of fit."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from decoysdp.finite.plan import Length
+from decoysweep.measured.misfit import FitReport
+from decoysweep.single import KeyRate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from decoysweep.measured.plan_file import KeyPlan
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasuredRate(KeyRate):
+    """A `KeyRate`, with the test of fit and, if that failed, the keys that might explain why."""
+
+    fit: FitReport | None = field(default=None, repr=False)
+    suspects: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class KeyLength:
+    """The secret bits of a block, or a forecast of them.
+
+    status
+        `ok`, `no_key`, or `infeasible` if the test of fit failed. The numbers are then None,
+        `conflicts` lists the rows as (intensity, state, outcome), and `suspects` the likely keys.
+    is_forecast
+        True unless a plan scored the block's own counts. No key may be taken on a forecast.
+    key_rate
+        `key_length` over `pulses`, decoys included.
+    terms, counts
+        One block's sum, and the count of each class that went into it. A forecast for correlated
+        phases is for two such blocks.
+    """
+
+    status: str
+    message: str = ""
+    key_length: int | None = None
+    is_forecast: bool
+    pulses: float
+    fit: FitReport = field(repr=False)
+    suspects: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    terms: Length | None = field(default=None, repr=False, compare=False)
+    counts: tuple[float, ...] = field(default=(), repr=False)
+    plan: "KeyPlan | None" = field(default=None, repr=False, compare=False)
+
+    @property
+    def key_rate(self) -> float | None:
+        return None if self.key_length is None else self.key_length / self.pulses
+
+    @property
+    def misfit(self) -> float:
+        return self.fit.misfit
+
+    @property
+    def conflicts(self) -> tuple[tuple[float, str, str], ...]:
+        return self.fit.conflicts
+
+    @property
+    def classes(self) -> "pd.DataFrame":
+        """The sum laid out: each class's count, bits per event, share, and leak per event."""
+        import pandas as pd
+
+        columns = ["name", "count", "bits_per_event", "bits", "leak_per_event"]
+        return pd.DataFrame(self.summands(), columns=columns)
+
+    def summands(self) -> list[tuple[str, float, float, float, float]]:
+        if self.plan is None or self.terms is None:
+            return []
+        table = self.plan.plan
+        numbers = (table.bits_per_event, self.terms.shares, table.leak_per_event)
+        bits, shares, leaks = (each.tolist() for each in numbers)
+        return list(zip(map(str, self.plan.labels), self.counts, bits, shares, leaks, strict=True))

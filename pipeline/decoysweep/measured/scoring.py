@@ -1,0 +1,155 @@
+"""The length that a plan gives a block, once the counts are seen to be of the plan's device."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from decoysdp.errors import InputError
+from decoysweep.inputs.counts import CountsFile
+from decoysweep.inputs.counts.table import Table, basis_name
+from decoysweep.inputs.files import DeviceText
+from decoysweep.inputs.text import shorten
+from decoysweep.measured import sending
+from decoysweep.measured.classes import key_tallies
+from decoysweep.measured.misfit import fit_of, suspects
+from decoysweep.measured.plan_file import KeyPlan
+from decoysweep.measured.results import KeyLength
+
+_SAME = 1e-9  # relative, for a number that has been through a file
+_OTHER_SIZE = 0.01
+_BOTH_HALVES = 1.5
+
+
+def score(
+    file: CountsFile, plan: KeyPlan, given: dict[str, Any], confidence: float, unrecorded: bool
+) -> KeyLength:
+    round_ = plan.round
+    _check_settings(given, plan)
+    table = _in_the_plans_order(file.table(round_.protocol, unrecorded), plan)
+    sending.check_chances(table, round_, confidence, "the plan", plan.chances_seen_in)
+    if table.has_unopened:
+        sending.check_opened_share(table, round_, confidence)
+    elif round_.test_fraction and table.is_counted:
+        raise InputError(
+            f"the plan opens {round_.test_fraction:.4g} of the key rounds, and the counts do not "
+            "say which: add a column opened, or rows with the outcome unopened"
+        )
+    if plan.is_for_one_half and table.pulses > _BOTH_HALVES * plan.pulses:
+        raise InputError(
+            f"the plan is for the odd or the even pulses alone, {plan.pulses:.6g} of them, and the "
+            f"counts have {table.pulses:.6g}; with correlated phases, score each half on its own"
+        )
+
+    fit = fit_of(table, round_, confidence)
+    result = KeyLength(
+        status="infeasible",
+        is_forecast=not table.is_counted,
+        pulses=table.pulses,
+        fit=fit,
+        notes=_notes(table, plan),
+    )
+    if not fit.passed:
+        likely = suspects(fit, table, plan.settings["protocol"])
+        return replace(result, message=fit.message, suspects=likely)
+    counts = tuple(each.observed for each in fit.classes)
+    terms = plan.length(counts)
+    _warn_of_errors(table, plan)
+    return replace(
+        result,
+        status="ok" if terms.bits else "no_key",
+        message="" if terms.bits else "the plan's bits do not cover the leak and the penalties",
+        key_length=terms.bits,
+        terms=terms,
+        counts=counts,
+        plan=plan,
+    )
+
+
+def _check_settings(given: dict[str, Any], plan: KeyPlan) -> None:
+    round_, planned = plan.round, dict(plan.settings)
+    by_brightness = round_.intensities[1:].sum(axis=1).argsort()
+    planned |= {
+        "protocol": DeviceText(planned["device"]) if planned["device"] else planned["protocol"],
+        "bob_z_probability": planned["bob_z_probability"] or planned["z_probability"],
+        "signal_intensity": float(round_.intensities[0, 0]),
+        "decoy_probabilities": round_.chances[1:].sum(axis=1)[by_brightness].tolist(),
+        "key_bases": "both" if round_.key_classes[:, 1:].any() else "z",
+        "tagging": "best" if given.get("tagging") == "best" else "fock",
+        "decoy_method": "joint",
+    }
+    for name, value in given.items():
+        if name not in planned:
+            raise InputError(f"{name}: is no setting when a plan is given")
+        if value is None or _agree(value, planned[name]):
+            continue
+        if isinstance(value, DeviceText) or isinstance(planned[name], DeviceText):
+            raise InputError("protocol: the plan is for another device")
+        raise InputError(f"{name}: the plan has {shorten(planned[name])}, not {shorten(value)}")
+
+
+def _agree(given: Any, planned: Any) -> bool:
+    if isinstance(given, tuple | list):
+        return len(given) == len(planned) and all(map(_agree, given, planned))
+    if isinstance(given, float) and isinstance(planned, float):
+        return math.isclose(given, planned, rel_tol=_SAME)
+    return bool(given == planned)
+
+
+def _in_the_plans_order(table: Table, plan: KeyPlan) -> Table:
+    """Levels pair off by brightness, and each intensity must be within the plan's tolerance."""
+    round_, names = plan.round, plan.level_names
+    if len(table.levels) != len(names):
+        raise InputError(
+            f"the plan has the levels {', '.join(names)}, and the counts have "
+            f"{', '.join(level.name for level in table.levels)}"
+        )
+    places = sorted(range(len(names)), key=lambda m: (math.fsum(round_.intensities[m]), names[m]))
+    levels = sorted(table.levels, key=lambda level: (math.fsum(level.intensities), level.name))
+    paired = dict(zip(places, levels, strict=True))
+    for m, level in paired.items():
+        for state, found, planned in zip(
+            round_.protocol.state_names, level.intensities, round_.intensities[m], strict=True
+        ):
+            allowed = (round_.intensity_tolerance + _SAME) * planned + round_.intensity_floor
+            if abs(found - planned) > allowed:
+                raise InputError(
+                    f"the counts contradict the plan: at level {level.name}, state {state} has the "
+                    f"intensity {found:.12g}, and the plan has {planned:.12g}"
+                )
+    return replace(table, levels=tuple(paired[m] for m in range(len(names))))
+
+
+def _notes(table: Table, plan: KeyPlan) -> tuple[str, ...]:
+    notes = []
+    if not table.is_counted:
+        notes.append(
+            "Rates are not counts, so this is an estimate. A key needs the block's own counts."
+        )
+    if plan.is_for_one_half:
+        notes.append(
+            "The phases are correlated, so this is one half of a run: its odd or its even pulses, "
+            "with half of each ε. The other half needs its own counts, correction and hash."
+        )
+    if abs(table.pulses / plan.pulses - 1) > _OTHER_SIZE:
+        notes.append(
+            f"The plan was made for {plan.pulses:.6g} pulses. It holds for any number that was "
+            "fixed before the block began, but gives less than a plan for that number would."
+        )
+    return tuple(notes)
+
+
+def _warn_of_errors(table: Table, plan: KeyPlan) -> None:
+    """The length holds only if error correction keeps to the plan's cap."""
+    round_ = plan.round
+    for number, classes in enumerate(round_.key_classes.T):
+        right, wrong = key_tallies(table.levels, round_.protocol, number)
+        if classes.any() and wrong:
+            rate = wrong / (right + wrong)
+            least = round_.leak_caps([rate] * round_.key_classes.shape[1], 1.0)[classes.max()]
+            cap = plan.plan.leak_per_event[classes.max()]
+            if least > cap:
+                sending.warn(
+                    f"correcting {rate:.2%} of errors in {basis_name(number)} takes {least:.4f} "
+                    f"bits a round, and the plan's cap is {cap:.4f}; correction must abort rather "
+                    "than pass the cap, and the block then gives no key"
+                )

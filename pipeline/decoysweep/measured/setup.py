@@ -1,0 +1,164 @@
+"""A table of counts together with the settings that say which device it came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from decoysdp.errors import InputError
+from decoysdp.finite.rounds import Round
+from decoysdp.numerics.linalg import Array
+from decoysdp.protocols import Protocol
+from decoysweep.engine.no_key import why_no_key
+from decoysweep.inputs.counts import CountsFile
+from decoysweep.inputs.counts.table import Table
+from decoysweep.inputs.parameters import Point, checked_value, resolved_point
+from decoysweep.measured import classes, sending
+
+_ANY_SIZE = 1e10  # makes a point finite; the size itself is the table's
+
+
+@dataclass(frozen=True)
+class Setup:
+    given: Mapping[str, Any]
+    point: Point
+    protocol: Protocol
+    table: Table  # the signal first, and then the decoys from the faintest up
+    confidence: float
+    notes: tuple[str, ...]
+
+    @property
+    def is_joint(self) -> bool:
+        return self.point.decoy_method == "joint"
+
+    def recorded(self) -> Array:
+        """(levels, announcements): where the table holds every round that could give key."""
+        found = classes.recorded_announcements(self.table, self.protocol)
+        if not found[0, 0]:
+            raise InputError(
+                "the signal's key rounds are not all recorded: each key state needs a row for "
+                "its right outcome, and one for its errors"
+            )
+        return found
+
+    def round(self, gives_key: Array, test_fraction: float) -> Round:
+        numbers = classes.numbered(self.table, self.protocol, gives_key, test_fraction > 0)
+        found = Round(
+            protocol=self.protocol,
+            q=self.point.q,
+            intensities=np.array([level.intensities for level in self.table.levels]),
+            chances=sending.shown_chances(self.table, self.protocol),
+            classes=numbers[0],
+            key_classes=numbers[1],
+            test_fraction=test_fraction,
+            intensity_tolerance=self.point.intensity_tolerance,
+            intensity_floor=self.point.intensity_floor,
+            blocks=self.point.blocks,
+        )
+        if (decoys := self.given.get("decoy_probabilities")) is None:
+            return found
+        if len(decoys) != len(self.table.levels) - 1 or sum(decoys) >= 1:
+            raise InputError(
+                f"decoy_probabilities: needs {len(self.table.levels) - 1}, from the faintest decoy "
+                "up, that leave the signal a share"
+            )
+        stated = np.outer([1 - sum(decoys), *decoys], self.protocol.probabilities)
+        found = replace(found, chances=stated)
+        whose = "decoy_probabilities (faintest first) or z_probability"
+        sending.check_chances(self.table, found, self.confidence, whose)
+        return found
+
+    def why_no_key(self, otherwise: str | None = None) -> str:
+        right, wrong = classes.key_tallies(self.table.levels[:1], self.protocol, 0)
+        signal, rate = self.table.levels[0].intensity, wrong / (right + wrong or 1)
+        return why_no_key(self.point, rate, signal, measured=True, otherwise=otherwise)
+
+
+def set_up(
+    file: CountsFile, given: Mapping[str, Any], confidence: float, unrecorded: bool, is_finite: bool
+) -> Setup:
+    if not given.keys() & {"q", "visibility"}:
+        raise InputError("q: is required (or visibility and phase_model); counts cannot show it")
+    not_of_the_point = ("signal_intensity", "decoy_probabilities")
+    values = {k: v for k, v in given.items() if v is not None and k not in not_of_the_point}
+    values |= {"distance_km": 0.0} | ({"pulses": _ANY_SIZE} if is_finite else {})
+    if not file.lists_outcomes:
+        values.setdefault("protocol", "bb84")
+    point = resolved_point(values)
+    protocol = point.build_protocol()
+    table = _signal_first(file.table(protocol, unrecorded), given.get("signal_intensity"))
+
+    notes: tuple[str, ...] = ()
+    if point.decoy_method == "joint" or not _fits_intervals(table, protocol):
+        values["decoy_method"] = _joint(values)
+        if "z_probability" not in given and table.has_pulses:
+            notes = _take_z_from_the_table(values, table, point)
+        point = resolved_point(values)
+        protocol = point.build_protocol()
+        table = _signal_first(file.table(protocol, unrecorded), given.get("signal_intensity"))
+        if "z_probability" in given and (
+            found := sending.disagreement(table.levels, protocol, confidence)
+        ):
+            sending.warn(f"z_probability: {found}; Alice's chances are taken from the counts")
+    elif found := sending.disagreement(table.levels[:1], protocol, confidence):
+        _object_to_z(found, given)
+    signal, *decoys = (level.intensity for level in table.levels)
+    point = replace(
+        point, signal_intensity=signal, decoy_intensities=tuple(decoys), optimised_settings=()
+    )
+    return Setup(given, point, protocol, table, confidence, notes)
+
+
+def _signal_first(table: Table, signal: float | None) -> Table:
+    levels = sorted(table.levels, key=lambda level: (level.intensity, level.pulses, level.name))
+    named = [level for level in levels if signal is None or signal in level.intensities]
+    if not named:
+        listed = sorted({x for level in levels for x in level.intensities})
+        raise InputError(f"signal_intensity: the counts have {listed}, not {signal}")
+    checked_value("signal_intensity", named[-1].intensity)
+    levels.remove(named[-1])
+    return replace(table, levels=(named[-1], *levels))
+
+
+def _fits_intervals(table: Table, protocol: Protocol) -> bool:
+    """Whether every click has its own count, at intensities that all states share."""
+    pairs = len(protocol.state_names) * (len(protocol.outcome_names) - 1)
+    are_distinct = len({level.intensity for level in table.levels}) == len(table.levels)
+    return are_distinct and all(x.is_even and len(x.tallies) == pairs for x in table.levels)
+
+
+def _joint(values: Mapping[str, Any]) -> str:
+    for name, allowed in (("decoy_method", ("joint",)), ("tagging", ("fock", "best"))):
+        if values.get(name, allowed[0]) not in allowed:
+            raise InputError(
+                f"{name}: {values[name]} needs a count for every state and outcome, at intensities "
+                "that all states share; leave it out"
+            )
+    return "joint"
+
+
+def _take_z_from_the_table(values: dict[str, Any], table: Table, point: Point) -> tuple[str, ...]:
+    """The joint problem reads Alice's chances from the table. Bob's may follow hers."""
+    shown = sending.shown_z_probability(table.levels, point.build_protocol())
+    is_bb84 = point.protocol in ("bb84", "bb84-passive")
+    if shown is None:
+        return ("The table hides how often each basis was sent. It is taken to be half the time.",)
+    if ":" not in point.protocol:
+        values["z_probability"] = shown
+    if is_bb84 and "bob_z_probability" not in values:
+        return (f"Bob is taken to choose Z as often as Alice did, {shown:g} (bob_z_probability).",)
+    return ()
+
+
+def _object_to_z(found: str, given: Mapping[str, Any]) -> None:
+    """The intervals say nothing of how often a state is sent, so the rate takes that on trust."""
+    if "z_probability" not in given:
+        raise InputError(
+            f"z_probability: its default contradicts the signal's counts: {found}; give the value "
+            "that the link runs with"
+        )
+    sending.warn(
+        f"z_probability: {found}; the rate is for a link that keeps to the value given, and not "
+        "for the pulses in these counts"
+    )
