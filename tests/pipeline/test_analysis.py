@@ -10,7 +10,6 @@ import pytest
 from matplotlib.figure import Figure
 
 from decoysweep import annotate, export_csv, plot, read_table, run_sweep, summarise
-from decoysweep.analysis.plots import TABLE_FOR_KIND
 
 HOSTILE = "=$\\frac{[red]\x1b[2J$"
 
@@ -91,7 +90,15 @@ def test_the_other_kinds_draw_the_tables_values(small_sweep):
 
 
 @pytest.mark.parametrize(
-    ("kind", "form"), list(zip(TABLE_FOR_KIND, ["png", "pdf", "svg", "png", "pdf"], strict=True))
+    ("kind", "form"),
+    {
+        "rate": "png",
+        "intensity": "pdf",
+        "scan": "svg",
+        "yields": "png",
+        "heatmap": "pdf",
+        "settings": "png",
+    }.items(),
 )
 def test_the_plot_command_writes_each_kind_and_format(cli, small_sweep, tmp_path, kind, form):
     path = tmp_path / "new" / f"figure.{form}"

@@ -11,7 +11,7 @@ from decoysweep.storage.location import Location
 
 
 def export_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write any table but `certificates`. A list becomes its numbers, with spaces between."""
+    """Write any table but `certificates`. A list becomes its items, with spaces between."""
     if "dual" in table:
         raise InputError("table: certificates are nested, and do not fit a CSV file")
     cells = {
@@ -34,7 +34,7 @@ def save(path: Path, content: bytes) -> None:
 
 def _text(value: Any) -> Any:
     if not isinstance(value, str):
-        return " ".join(map(repr, value.tolist())) if hasattr(value, "__len__") else value
+        return " ".join(map(str, value.tolist())) if hasattr(value, "__len__") else value
     # A spreadsheet would run such text as a formula. A lone sign is a state's name, and harmless.
     is_formula = value.lstrip().startswith(("=", "+", "-", "@")) and value not in ("+", "-")
     return f"'{value}" if is_formula or value.startswith(("\t", "\r")) else value

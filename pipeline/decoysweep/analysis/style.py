@@ -3,15 +3,26 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
-# Okabe and Ito's palette, which readers with colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+from decoysweep.inputs.declarations import ASYMPTOTIC
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart, and a wine red.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#000000")
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^vP"
+# Points nearer than this share of the axes' size hide each other.
+_TOO_NEAR = 0.012
 
 _TITLES = {
     "distance_km": "Distance (km)",
+    "loss_db": "Loss (dB)",
+    "added_loss_db": "Added loss (dB)",
+    "pulses": "Block size (pulses sent)",
+    "sifted_bits": "Block size (sifted bits)",
+    "key_length": "Key length (bits)",
     "key_rate": "Key rate (bits per signal pulse)",
     "bits_per_second": "Key rate (bits per second)",
     "signal_intensity": "Signal intensity (mean photon number)",
@@ -27,6 +38,21 @@ def title_of(column: str) -> str:
     return _TITLES.get(column, column.replace("_", " ").capitalize())
 
 
+def rate_title(column: str, has_lengths: bool) -> str:
+    is_per_pulse_sent = has_lengths and column == "key_rate"
+    return "Key rate (bits per pulse sent)" if is_per_pulse_sent else title_of(column)
+
+
+def look(colour: int, dash: int, marker: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[colour % len(COLOURS)],
+        "linestyle": _DASHES[(dash + colour // len(COLOURS)) % len(_DASHES)],
+        "marker": _MARKERS[marker % len(_MARKERS)],
+        "markersize": 3,
+        "linewidth": 1.3,
+    }
+
+
 def line_styles(settings: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """Colour follows the first swept parameter, and the dashes and markers follow the others."""
     firsts = [tuple(each.values())[:1] for each in settings]
@@ -36,18 +62,37 @@ def line_styles(settings: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
         colour, dash = (
             list(dict.fromkeys(all_)).index(one) for all_, one in ((firsts, first), (others, other))
         )
-        turn = dash + colour // len(COLOURS)
-        marker = turn if len(set(others)) > 1 else colour
-        styles.append(
-            {
-                "color": COLOURS[colour % len(COLOURS)],
-                "linestyle": _DASHES[turn % len(_DASHES)],
-                "marker": _MARKERS[marker % len(_MARKERS)],
-                "markersize": 3,
-                "linewidth": 1.3,
-            }
-        )
+        marker = dash + colour // len(COLOURS) if len(set(others)) > 1 else colour
+        black = {"color": "black"} if first == (ASYMPTOTIC,) else {}
+        styles.append(look(colour, dash, marker) | black)
     return styles
+
+
+def uncover(axes: Axes, lines: Sequence[Line2D]) -> None:
+    """A curve that later ones would hide gets open markers, larger than theirs."""
+    axes.autoscale_view()
+    to_axes = axes.transScale + axes.transLimits
+    points = [to_axes.transform(np.asarray(line.get_xydata())) for line in lines]
+    points = [each[np.isfinite(each).all(axis=1)] for each in points]
+    layers = [0] * len(lines)
+    for number in reversed(range(len(lines))):
+        above = [
+            layers[later]
+            for later in range(number + 1, len(lines))
+            if _is_hidden(points[number], points[later])
+        ]
+        if above:
+            layers[number] = max(above) + 1
+            lines[number].set(markersize=3.5 + 2.5 * layers[number], markerfacecolor="none")
+            lines[number].set(markeredgewidth=0.7)
+
+
+def _is_hidden(points: np.ndarray, by: np.ndarray) -> bool:
+    if len(points) == 0 or len(by) == 0:
+        return False
+    is_within = (points[:, 0] > by[0, 0] - _TOO_NEAR) & (points[:, 0] < by[-1, 0] + _TOO_NEAR)
+    is_near = abs(np.interp(points[:, 0], *by.T) - points[:, 1]) < _TOO_NEAR
+    return bool(np.mean(is_within & is_near) > 0.85)
 
 
 def add_legend(axes: Axes) -> None:

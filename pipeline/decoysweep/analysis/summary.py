@@ -1,19 +1,29 @@
-"""What a sweep comes to: loss, reach, and the share of the ideal laser's rate."""
+"""What a sweep comes to: loss, reach, the share of the ideal laser's rate, and the least block."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
 from decoysdp.errors import InputError
-from decoysweep.analysis.tables import curves, label_of, settings_of
+from decoysweep.analysis.curves import Axis, curves, link_axis
+from decoysweep.analysis.settings import (
+    SIZES,
+    label_of,
+    settings_of,
+    total_loss_db,
+    with_all_columns,
+)
 
 
 def annotate(table: pd.DataFrame, *, clock_rate_hz: float | None = None) -> pd.DataFrame:
     """A copy of `key_rates` with derived columns.
 
-    `loss_db` is the fibre's loss. `share_of_ideal` is the rate over that of the row that differs
-    only in having q = 1, where there is one with key. A clock rate, in signal pulses per second,
-    adds `bits_per_second`.
+    `loss_db` becomes the link's total loss, without the detector's, and the spec key of that name
+    moves to `added_loss_db`. `share_of_ideal` is the rate over that of the row that differs only
+    in having q = 1, where there is one with key. A clock rate adds `bits_per_second`. It counts
+    all pulses at a finite size, and signal pulses otherwise.
     """
     settings = settings_of(table).drop(columns=["q", "visibility", "phase_model"])
     keys = list(settings.itertuples(index=False))
@@ -23,7 +33,8 @@ def annotate(table: pd.DataFrame, *, clock_rate_hz: float | None = None) -> pd.D
         if q == 1 and rate > 0
     }
     result = table.assign(
-        loss_db=table["distance_km"] * table["attenuation_db_per_km"],
+        loss_db=total_loss_db(table),
+        added_loss_db=with_all_columns(table)["added_loss_db"],
         share_of_ideal=table["key_rate"] / [ideal.get(key, math.nan) for key in keys],
     )
     if clock_rate_hz is None:
@@ -39,22 +50,39 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
     The reach is the farthest grid point with key. `reach_is_open` says that no farther point was
     found to have none, so the true reach may be longer.
     """
-    rows = []
-    for settings, curve in curves(annotate(table)):
-        with_key = curve[curve["key_rate"] > 0]
-        last = with_key.iloc[-1] if len(with_key) else pd.Series(math.nan, index=curve.columns)
-        beyond = curve[curve["distance_km"] > last["distance_km"]]
-        rows.append(
-            {
-                "curve": label_of(settings),
-                **settings,
-                "points": len(curve),
-                "failed": int(curve["key_rate"].isna().sum()),
-                "best_rate": curve["key_rate"].max(),
-                "reach_km": last["distance_km"],
-                "reach_db": last["loss_db"],
-                "reach_is_open": len(with_key) > 0 and not (beyond["status"] == "no_key").any(),
-                "share_at_reach": last["share_of_ideal"],
-            }
-        )
+    axis = link_axis(table)
+    rows = [
+        {"curve": label_of(settings), **settings, **summary_of(curve, axis)}
+        for settings, curve in curves(annotate(table), axis)
+    ]
     return pd.DataFrame(rows)
+
+
+def summary_of(curve: pd.DataFrame, axis: Axis) -> dict[str, Any]:
+    """Of an annotated curve."""
+    with_key = curve[curve["key_rate"] > 0]
+    last = with_key.iloc[-1] if len(with_key) else pd.Series(math.nan, index=curve.columns)
+    beyond = curve[curve[axis.column] > last[axis.column]]
+    return {
+        "points": len(curve),
+        "failed": int(curve["key_rate"].isna().sum()),
+        "best_rate": curve["key_rate"].max(),
+        "reach_km": last["distance_km"],
+        "reach_db": last["loss_db"],
+        "reach_is_open": len(with_key) > 0 and not (beyond["status"] == "no_key").any(),
+        "share_at_reach": last["share_of_ideal"],
+    }
+
+
+def smallest_blocks(table: pd.DataFrame, axis: Axis) -> Iterator[tuple[str, str, pd.Series]]:
+    """Where a size is swept: a label, the size's key, and the least size with key at each place."""
+    settings = settings_of(table)
+    for size in SIZES:
+        rows = table[[isinstance(value, float) for value in settings[size]]]
+        if rows.empty:
+            continue
+        for others, family in curves(rows, Axis(axis.column, (*axis.along, size))):
+            places = axis.places(family)
+            if family[size].groupby(places).nunique().max() > 1:
+                with_key = family[size].where(family["key_rate"] > 0)
+                yield label_of(others), size, with_key.groupby(places).min()

@@ -1,0 +1,106 @@
+"""Which rows make one curve, and what runs along it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from decoysweep.analysis.settings import SIZES, settings_of, total_loss_db, with_all_columns
+
+_LINK = ("distance_km", "loss_db", "loss_profile_db")
+_ALWAYS_APART = ("folder", "protocol", "device")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`column` orders a curve, and the settings in `along` change along it."""
+
+    column: str
+    along: tuple[str, ...]
+
+    @property
+    def unit(self) -> str:
+        return {"distance_km": "km", "loss_db": "dB"}[self.column]
+
+    def places(self, table: pd.DataFrame) -> pd.Series:
+        if self.column == "loss_db":
+            return total_loss_db(table)
+        return with_all_columns(table)[self.column]
+
+
+def link_axis(table: pd.DataFrame) -> Axis:
+    """Distance, or the total loss where that is what varies."""
+    settings = settings_of(table)
+    varying = [name for name in _LINK if settings[name].nunique() > 1]
+    if not varying:
+        has_no_fibre = (table["distance_km"] == 0).all() and (total_loss_db(table) > 0).any()
+        return Axis("loss_db" if has_no_fibre else "distance_km", _LINK)
+    link = [name for name in varying if name == varying[0] or _are_tied(settings, varying[0], name)]
+    return _with_companions(settings, "distance_km" if link == ["distance_km"] else "loss_db", link)
+
+
+def axis_named(table: pd.DataFrame, name: str) -> Axis:
+    if (usual := link_axis(table)).column == name:
+        return usual
+    settings = settings_of(table)
+    # Each of these groups says one thing, so none of its members makes a curve of its own.
+    groups = (("q", "visibility"), SIZES, ("loss_db", "distance_km"))
+    along = next((list(each) for each in groups if name in each), [name])
+    if name == "distance_km":
+        along = [name] + [other for other in _LINK[1:] if _are_tied(settings, name, other)]
+    # The method's version changes at extreme shares. It must only part two results for one point.
+    if not settings.drop(columns="method_version", errors="ignore").duplicated().any():
+        along.append("method_version")
+    return _with_companions(settings, name, [each for each in along if each in settings])
+
+
+def _are_tied(settings: pd.DataFrame, one: str, other: str) -> bool:
+    """Whether they have fewer pairs of values than any grid over both would."""
+    return _count(settings, [one, other]) < settings[one].nunique() + settings[other].nunique()
+
+
+def _with_companions(settings: pd.DataFrame, column: str, along: list[str]) -> Axis:
+    """Settings that go with each place, as in `cases`, and would cut a curve into single points."""
+    places = _count(settings, along)
+    companions = [
+        name
+        for name in settings.columns.difference([*along, *_ALWAYS_APART], sort=False)
+        if settings[name].nunique() > 1 and _count(settings, [*along, name]) == places
+    ]
+    # Two distances with other settings each are as likely to be two sweeps.
+    is_a_series = places > 2 or column != "distance_km"
+    if not (companions and is_a_series and 2 * _count(settings, companions) > places):
+        companions = []
+    return Axis(column, (*along, *companions))
+
+
+def _count(settings: pd.DataFrame, names: list[str]) -> int:
+    return len(settings[names].drop_duplicates())
+
+
+def swept(settings: pd.DataFrame, besides: tuple[str, ...] = ()) -> list[str]:
+    """The parameters that tell rows apart, without those that merely follow from others."""
+    chosen: list[str] = []
+    groups = 1
+    for name in settings.columns.difference(besides, sort=False):
+        if settings[name].nunique() > 1 and (now := _count(settings, [*chosen, name])) > groups:
+            chosen, groups = [*chosen, name], now
+    # A size under one key must not stand for a size under the other.
+    if "pulses" in chosen and "sifted_bits" not in (*chosen, *besides):
+        chosen += ["sifted_bits"] * (settings["sifted_bits"].nunique() > 1)
+    return chosen
+
+
+def curves(
+    table: pd.DataFrame, axis: Axis | None = None
+) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Each curve's swept parameters, and its rows in order. The axis is the link's unless given."""
+    table = table.reset_index(drop=True)
+    axis = axis or link_axis(table)
+    settings, places = settings_of(table), axis.places(table)
+    names = swept(settings, axis.along)
+    groups = settings.groupby(names, sort=False) if names else [((), settings)]
+    for values, members in groups:
+        order = places[members.index].sort_values(kind="stable").index
+        yield dict(zip(names, values, strict=True)), table.loc[order]
