@@ -1,6 +1,7 @@
 """The mathematics of the verifier alone, with no seal to help it."""
 
 import copy
+import math
 import subprocess
 import sys
 
@@ -171,6 +172,6 @@ def test_a_rate_at_q_0_is_proved_although_its_operators_have_a_large_kernel():
 
 
 def test_the_positive_trace_of_a_negative_operator_with_a_kernel_is_next_to_nothing():
-    vector = arb_mat([[arb(0.05) ** (n / 2) / arb.fac_ui(n).sqrt() for n in range(14)]])
+    vector = arb_mat([[(0.05**n / math.factorial(n)) ** 0.5 for n in range(14)]])
     with balls.proving():
         assert balls.positive_trace(-vector.transpose() * vector, arb(1e-99)) < 1e-25
