@@ -1,0 +1,96 @@
+"""Tables of format 1, in a release that writes format 2."""
+
+import shutil
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import decoysweep
+from decoysweep import read_table, run_sweep
+from decoysweep.inputs.declarations import FIRST_NAMES, PARAMETERS
+from decoysweep.inputs.parameters import make_point
+from decoysweep.storage.order import in_order
+from decoysweep.storage.records import PointRows
+from decoysweep.storage.schema import SCHEMAS, in_current_format, to_tables
+from decoysweep.storage.seal import seal
+from helpers import DATA
+
+OLD = DATA / "format-1"
+
+
+def old_rows(table):
+    return in_current_format(pq.read_table(OLD / f"{table}.parquet"), table).to_pylist()
+
+
+@pytest.mark.parametrize("table", SCHEMAS)
+def test_format_1_opens_whole(table):
+    stored = pq.read_table(OLD / f"{table}.parquet").to_pylist()
+    for old, new in zip(stored, old_rows(table), strict=True):
+        assert all(entry.pop("vacuum_multipliers") is None for entry in new.get("dual", ()))
+        assert {name: new[name] for name in old} == old
+        assert (new["loss_db"], new["pulses"], new["optimised_settings"]) == (0, None, [])
+
+
+def test_a_searched_signal_of_format_1_is_named():
+    rows = pq.read_table(OLD / "key_rates.parquet")
+    place = rows.column_names.index("optimised")
+    rows = rows.set_column(place, "optimised", pa.array([True, False] * 2))
+    found = in_current_format(rows, "key_rates")["optimised_settings"].to_pylist()
+    assert found == [["signal_intensity"], []] * 2
+
+
+@pytest.mark.parametrize("as_a_part", [False, True])
+def test_old_seals_hold_once_merged_into_format_2(tmp_path, as_a_part):
+    (tmp_path / "parts").mkdir()
+    for file in OLD.iterdir():
+        shutil.copy(file, tmp_path / (f"parts/0-a.{file.name}" if as_a_part else file.name))
+    assert len(read_table(tmp_path)) == 4
+    run_sweep({"loss_db": 3, "signal_intensity": 0.5}, out=tmp_path, use_ray=False)
+    for name, schema in SCHEMAS.items():
+        assert pq.read_schema(tmp_path / f"{name}.parquet").equals(schema)
+    assert list(decoysweep.verify(tmp_path)["verdict"]) == ["passed"] * 5
+
+
+@pytest.mark.parametrize("name", sorted({*PARAMETERS, "device"} - FIRST_NAMES))
+def test_a_later_parameter_off_its_default_breaks_an_old_seal(name):
+    row = old_rows("certificates")[0]
+    assert seal(row, row["dual"]) == row["seal"]
+    edited = {pa.float64(): 0.5, pa.string(): "both"}.get(SCHEMAS["yields"].field(name).type, [0.5])
+    assert seal(row | {name: edited}, row["dual"]) != row["seal"]
+
+
+def test_a_plans_seal_survives_storage_and_covers_every_parameter():
+    settings = {"loss_db": 3, "pulses": 1e9, "signal_intensity": 0.5}
+    row = make_point(settings | {"decoy_probabilities": [0.1, 0.2]}).columns()
+    plan = {"beta": 0.01, "weights": [0, 1], "cutoff": 5, "tags": [{"photons": 0}]}
+    certificate = {"plan": plan, "seal": seal(row, plan)}
+    [stored] = to_tables([PointRows(row, [], [], [certificate])])["certificates"].to_pylist()
+    assert seal(stored, stored["plan"]) == stored["seal"]
+    assert seal(stored, stored["plan"] | {"beta": 0.02}) != stored["seal"]
+    assert [
+        x for x in PARAMETERS if seal(stored | {x: 0.37}, stored["plan"]) == stored["seal"]
+    ] == []
+
+
+def test_found_values_do_not_order_the_rows():
+    asked = {"sifted_bits": 1e6, "z_probability": "optimise", "decoy_intensities": [0, "optimise"]}
+    rows = []
+    for loss in (2, 3, 1):
+        point = make_point(asked | {"loss_db": loss})
+        found = dict.fromkeys(
+            ("signal_intensity", "z_probability", "decoy_intensities[1]"), 0.9 / loss
+        )
+        found |= {"decoy_probabilities": (0.1 / loss, 0.1), "pulses": 1e9 / loss}
+        rows.append(PointRows(point.with_values(found).columns(), [], [], []))
+    assert in_order(to_tables(rows)["key_rates"])["loss_db"].to_pylist() == [1, 2, 3]
+
+
+def test_analysis_takes_a_format_1_file_that_pandas_read():
+    table = pd.read_parquet(OLD / "key_rates.parquet")
+    twice = decoysweep.annotate(decoysweep.annotate(table))
+    assert list(twice["loss_db"]) == list(0.16 * table["distance_km"])
+    pd.testing.assert_frame_equal(
+        decoysweep.summarise(twice), decoysweep.summarise(read_table(OLD))
+    )
