@@ -13,11 +13,16 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Job:
-    """A call of a pure, importable function, which solves `sdps` problems."""
+    """A call of a pure, importable function, which solves `sdps` problems.
+
+    `many`, where there is one, takes a list of the one argument of several such jobs. In less time
+    it returns, for each, what `function` would return or raise, to the last bit.
+    """
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     sdps: int = 1
+    many: Callable[[list[Any]], list[Any]] | None = None
 
     def __call__(self) -> Any:
         return self.function(*self.arguments)

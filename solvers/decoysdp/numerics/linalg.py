@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 ROUNDOFF = float(np.finfo(float).eps)
+# Covers the rounding of a sum of some hundred products, as a share of the sum of their sizes.
+SUM_MARGIN = 1e-13
 # Above this size NumPy's eigh divides and conquers, which blurs the small eigenvalues.
 _LARGEST_QR_SIZE = 25
 
@@ -34,6 +36,21 @@ def kron(left: Array, right: Array) -> Array:
     product = left[..., :, None, :, None] * right[..., None, :, None, :]
     *stack, left_rows, right_rows, left_columns, right_columns = product.shape
     return product.reshape(*stack, left_rows * right_rows, left_columns * right_columns)
+
+
+def congruent(matrices: Array, change: Array) -> Array:
+    """C†MC for each M along the third axis from the end."""
+    *_, count, size, _ = matrices.shape
+    right = matrices.reshape(*matrices.shape[:-3], count * size, size) @ change
+    # A product with a transposed view is several times slower than one with a copy.
+    left = dagger(change).copy()[..., None, :, :]
+    return left @ right.reshape(*right.shape[:-2], count, size, change.shape[-1])
+
+
+def weighted_sum(weights: Array, matrices: Array) -> Array:
+    """`tensordot` over one axis, at a fraction of its overhead."""
+    total = weights @ matrices.reshape(len(matrices), -1)
+    return total.reshape(weights.shape[:-1] + matrices.shape[1:])
 
 
 def graded_eigh(matrices: Array) -> tuple[Array, Array]:

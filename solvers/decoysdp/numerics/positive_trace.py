@@ -8,7 +8,7 @@ from decoysdp.numerics.linalg import ROUNDOFF, Array, dagger, diagonal, graded_e
 _NEGLIGIBLE_SHARE = 1e-6
 _UNDERFLOW = 1e-300
 # Covers the rounding of the last sum, and the computed eigenvectors' departure from a unitary.
-_SUM_MARGIN = 1e-11
+_BASIS_MARGIN = 1e-11
 
 
 def positive_traces(matrices: Array, magnitudes: Array, scales: Array) -> Array:
@@ -22,10 +22,11 @@ def positive_traces(matrices: Array, magnitudes: Array, scales: Array) -> Array:
     """
     size = matrices.shape[-1]
     _, vectors = graded_eigh(matrices)
-    rotated = dagger(vectors) @ matrices @ vectors
+    adjoint = dagger(vectors).copy()
+    rotated = adjoint @ matrices @ vectors
     values = diagonal(rotated)
     errors = 4 * abs(rotated) * (1 - np.eye(size))
-    errors += 4 * size * ROUNDOFF * (dagger(abs(vectors)) @ magnitudes @ abs(vectors))
+    errors += 4 * size * ROUNDOFF * (abs(adjoint) @ magnitudes @ abs(vectors))
     weights = np.sqrt(abs(values) + _NEGLIGIBLE_SHARE * scales[:, None] + _UNDERFLOW)
-    loads = weights * (errors / weights[:, None, :]).sum(axis=2)
-    return np.maximum(values + loads, 0).sum(axis=1) * (1 + _SUM_MARGIN)
+    loads = weights * (errors @ (1 / weights)[:, :, None])[:, :, 0]
+    return np.maximum(values + loads, 0).sum(axis=1) * (1 + _BASIS_MARGIN)
