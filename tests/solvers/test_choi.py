@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from decoysdp.asymptotic.backends import backend_for
 from decoysdp.decoy.choi_problem import extreme_yield
 from decoysdp.decoy.choi_yields import choi_yields, experiments_for
+from decoysdp.decoy.povm_yields import EffectMethod, effect_yields
 from decoysdp.errors import InputError
 from decoysdp.protocols.observations import Observations, simulate
 from decoysdp.protocols.optics import fock_amplitudes
@@ -64,14 +66,12 @@ def test_joint_lies_inside_choi_and_both_hold_the_truth(solver, seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_povm_bounds_hold_for_the_same_channels(seed):
-    from decoysdp.asymptotic.backends import backend_for
-    from decoysdp.decoy.povm_yields import effect_yields
 
     observations, chances = random_attack(seed)
     [tag] = make_tags("fock", (1,), INTENSITIES[0], 0.9, CUTOFF)
-    found = run_here(
-        effect_yields(observations, tag, 0.9, backend_for("native", "povm").effects, 1e-7)
-    )
+    rarities = np.ones(observations.upper.shape[2] - 1)
+    method = EffectMethod(0.9, backend_for("native", "povm").effects, 1e-7, rarities)
+    found = run_here(effect_yields(observations, tag, method))
     truth = chances(np.diag(np.eye(SENT_PHOTONS + 1)[1]))
     assert (found.lower <= truth).all() and (truth <= found.upper).all()
 

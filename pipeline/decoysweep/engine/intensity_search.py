@@ -7,7 +7,8 @@ zero. Then it climbs the rate, until concavity leaves no room for a better value
 import math
 from collections.abc import Callable
 
-from decoysdp.asymptotic.rate import TIGHT, Rate
+from decoysdp.asymptotic.cutoff import TIGHT
+from decoysdp.asymptotic.rate import Rate
 from decoysdp.steps import Steps, together
 
 LIMITS = (1e-6, 3.0)

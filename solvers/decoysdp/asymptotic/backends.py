@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
-from decoysdp.decoy.povm_problem import EffectBounds, EffectSdps, EffectSolver
+from decoysdp.decoy.povm_problem import EffectSolver
 from decoysdp.entropy.problem import EntropyBound, EntropySdp
 
 
@@ -12,26 +13,31 @@ from decoysdp.entropy.problem import EntropyBound, EntropySdp
 class Backend:
     effects: EffectSolver
     solve_entropy: Callable[[EntropySdp], EntropyBound]
+    solve_entropies: Callable[[list[EntropySdp]], list[Any]] | None = None
 
 
+@cache
 def backend_for(solver: str, decoy_method: str) -> Backend:
     """Import only what is asked for: CVXPY alone takes a second."""
-    solve_effects: Callable[[EffectSdps], EffectBounds]
-    solve_entropy: Callable[[EntropySdp], EntropyBound]
+    effects = _effect_solver(solver, decoy_method)
     if solver == "native":
-        from decoysdp.decoy import povm_newton
         from decoysdp.entropy import interior_point
 
-        solve_effects, solve_entropy = povm_newton.solve_effects, interior_point.solve_entropy
-    else:
-        from decoysdp.decoy import povm_cvxpy
-        from decoysdp.entropy import frank_wolfe
+        return Backend(effects, interior_point.solve_entropy, interior_point.solve_many)
+    from decoysdp.entropy import frank_wolfe
 
-        solve_effects = partial(povm_cvxpy.solve_effects, solver=solver)
-        solve_entropy = partial(frank_wolfe.solve_entropy, solver=solver)
+    return Backend(effects, partial(frank_wolfe.solve_entropy, solver=solver))
+
+
+def _effect_solver(solver: str, decoy_method: str) -> EffectSolver:
     if decoy_method == "lp":
         from decoysdp.decoy import linear_program
 
-        solve_effects = partial(linear_program.solve_effects, solver=solver)
-    batches = solver == "native" or decoy_method == "lp"
-    return Backend(EffectSolver(solve_effects, batches), solve_entropy)
+        return EffectSolver(partial(linear_program.solve_effects, solver=solver), batches=True)
+    if solver == "native":
+        from decoysdp.decoy import povm_newton
+
+        return EffectSolver(povm_newton.solve_effects, True, povm_newton.solve_many)
+    from decoysdp.decoy import povm_cvxpy
+
+    return EffectSolver(partial(povm_cvxpy.solve_effects, solver=solver), batches=False)

@@ -2,24 +2,32 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from decoysdp.asymptotic.backends import backend_for
+from decoysdp.asymptotic.cutoff import FAINTEST, TIGHT, automatic_cutoff
 from decoysdp.decoy.povm_problem import WarmStart
-from decoysdp.decoy.povm_yields import effect_yields
+from decoysdp.decoy.povm_yields import EffectMethod, effect_yields
 from decoysdp.decoy.shared_vacuum import with_shared_vacuum
 from decoysdp.decoy.yields import Yields
 from decoysdp.entropy import formulation
 from decoysdp.entropy.problem import EntropyBound, KeyTerm
 from decoysdp.numerics.linalg import Array
 from decoysdp.protocols.base import Protocol
-from decoysdp.protocols.observations import Observations, error_correction_leak, key_error_rate
-from decoysdp.source.laser import cutoff_for, poisson
+from decoysdp.protocols.observations import (
+    Observations,
+    error_correction_leak,
+    key_error_rate,
+    key_events,
+)
+from decoysdp.protocols.rarity import outcome_rarities
 from decoysdp.source.tags import Tag, make_tags, vacuum_tag
 from decoysdp.steps import Job, Steps, together
 
-TIGHT = 1e-7
-# Below this click probability the scaled problems would overflow, so no entropy is claimed.
-_FAINTEST = 1e-60
+# Covers the rounding of the tags' weights, of their sum, and of the change from nats to bits.
+_ENTROPY_MARGIN = 1e-12
+# A gap is worth a warning above this share of what it is a gap in.
+_LOOSE_SHARE = 1e-3
 # Beyond this distance in log intensity, a warm start saves no iterations.
 _NEAR = 0.35
 
@@ -37,6 +45,10 @@ class Analysis:
     f_ec: float = 1.0
     tolerance: float = TIGHT
 
+    @property
+    def is_choi(self) -> bool:
+        return self.decoy_method.startswith("choi")
+
 
 @dataclass(frozen=True)
 class BlockResult:
@@ -47,7 +59,7 @@ class BlockResult:
     entropy: EntropyBound
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Rate:
     """Bits per signal pulse. `entropy` is a proved lower bound, and `leak` an upper bound."""
 
@@ -55,14 +67,17 @@ class Rate:
     tagging: str
     alice_cutoff: int
     blocks: tuple[BlockResult, ...]
+    vacuum: Yields | None  # each state's own bounds, where the shared vacuum was used
+    yields_gap: float  # the widest that a decoy solver left, times its tag's weight
     leak: float
-    gain: float  # the signal's click probability, which sets the size of the solvers' errors
+    gain: float  # the signal's click probability, which sets the size of the yields' errors
+    sifted: float  # the chance of a kept round, which sets the size of the entropy's
     error_rate: float
-    vacuum: Yields | None = None  # each state's own bounds, where the shared vacuum was used
 
-    @property
+    @cached_property
     def entropy(self) -> float:
-        return (1 - 1e-12) * sum(each.tag.weight * each.entropy.bound for each in self.blocks)
+        bits = sum(each.tag.weight * each.entropy.bound for each in self.blocks)
+        return (1 - _ENTROPY_MARGIN) * bits
 
     @property
     def gap(self) -> float:
@@ -71,8 +86,7 @@ class Rate:
     @property
     def is_loose(self) -> bool:
         """Whether a solver stopped far from its optimum. The bound holds all the same."""
-        yields_gap = max((each.tag.weight * each.yields.gap for each in self.blocks), default=0)
-        return max(self.gap, yields_gap) > 1e-3 * self.gain
+        return self.yields_gap > _LOOSE_SHARE * self.gain or self.gap > _LOOSE_SHARE * self.sifted
 
     @property
     def balance(self) -> float:
@@ -86,32 +100,45 @@ def rate_steps(
     neighbour: Rate | None = None,
 ) -> Steps[Rate]:
     """`neighbour` is the same analysis at a nearby intensity. It only speeds up the solver."""
-    cutoff = analysis.alice_cutoff or _automatic_cutoff(observations, analysis)
-    signal = observations.intensities[0]
-    tags = make_tags(analysis.tagging, analysis.blocks, signal, analysis.q, cutoff)
-    if observations.gain < _FAINTEST:
+    signal, q = observations.intensities[0], analysis.q
+    solver = backend_for(analysis.solver, analysis.decoy_method).effects
+    method = EffectMethod(q, solver, analysis.tolerance, outcome_rarities(protocol))
+    cutoff = analysis.alice_cutoff or automatic_cutoff(
+        observations.intensities,
+        observations.gain * method.rarities.min(),
+        q=q,
+        blocks=analysis.blocks,
+        is_eigen=analysis.tagging == "eigen",
+        is_choi=analysis.is_choi,
+    )
+    tags = make_tags(analysis.tagging, analysis.blocks, signal, q, cutoff)
+    if observations.gain < FAINTEST:
         tags = []
-    vacuum, known = None, observations
-    if tags and 0 not in observations.intensities and not analysis.decoy_method.startswith("choi"):
-        tag = vacuum_tag(signal, analysis.q, cutoff)
-        solver = backend_for(analysis.solver, analysis.decoy_method).effects
-        vacuum = yield from effect_yields(observations, tag, analysis.q, solver, analysis.tolerance)
-        known = with_shared_vacuum(observations, vacuum)
+
+    vacuum, known, gaps = None, observations, [0.0]
+    if tags and 0 not in observations.intensities and not analysis.is_choi:
+        target = vacuum_tag(signal, q, cutoff)
+        vacuum = yield from effect_yields(observations, target, method)
+        known, gaps = with_shared_vacuum(observations, vacuum), [target.weight * vacuum.gap]
     blocks = yield from together(
         [
-            _block(protocol, known, analysis, tag, _warm_start(observations, tag, neighbour))
+            _block(
+                protocol, known, analysis, method, tag, _warm_start(observations, tag, neighbour)
+            )
             for tag in tags
         ]
     )
     return Rate(
-        observations.intensities,
-        analysis.tagging,
-        cutoff,
-        tuple(blocks),
-        error_correction_leak(protocol, observations, analysis.f_ec),
-        observations.gain,
-        key_error_rate(protocol, observations.upper[0]),
-        vacuum,
+        intensities=observations.intensities,
+        tagging=analysis.tagging,
+        alice_cutoff=cutoff,
+        blocks=tuple(blocks),
+        vacuum=vacuum,
+        yields_gap=max(gaps + [each.tag.weight * each.yields.gap for each in blocks]),
+        leak=error_correction_leak(protocol, observations, analysis.f_ec),
+        gain=observations.gain,
+        sifted=sum(key_events(protocol, observations.upper[0])),
+        error_rate=key_error_rate(protocol, observations.upper[0]),
     )
 
 
@@ -119,25 +146,24 @@ def _block(
     protocol: Protocol,
     observations: Observations,
     analysis: Analysis,
+    method: EffectMethod,
     tag: Tag,
     start: WarmStart | None,
 ) -> Steps[BlockResult]:
-    backend = backend_for(analysis.solver, analysis.decoy_method)
-    if analysis.decoy_method.startswith("choi"):
+    if analysis.is_choi:
         from decoysdp.decoy.choi_yields import choi_yields
 
         joint = analysis.decoy_method == "choi-joint"
         steps = choi_yields(protocol, observations, tag, analysis.q, analysis.solver, joint)
         build = formulation.projected_problem
     else:
-        steps = effect_yields(
-            observations, tag, analysis.q, backend.effects, analysis.tolerance, start
-        )
+        steps = effect_yields(observations, tag, method, start)
         build = formulation.flagged_problem
     yields = yield from steps
     source = formulation.source_factor(protocol, tag)
     problem = build(protocol, source, yields, analysis.tolerance)
-    [entropy] = yield [Job(backend.solve_entropy, (problem,))]
+    backend = backend_for(analysis.solver, analysis.decoy_method)
+    [entropy] = yield [Job(backend.solve_entropy, (problem,), many=backend.solve_entropies)]
     return BlockResult(tag, yields, source, problem.terms, entropy)
 
 
@@ -152,26 +178,3 @@ def _warm_start(observations: Observations, tag: Tag, neighbour: Rate | None) ->
             multipliers[..., 0] *= block.tag.weight / tag.weight
             return WarmStart(multipliers, distance)
     return None
-
-
-def _automatic_cutoff(observations: Observations, analysis: Analysis) -> int:
-    """Enough photons that the cut is lost in the solvers' tolerance.
-
-    A loose tolerance does not lower it: close intensities magnify the cut's error a hundredfold.
-    """
-    signal, q = observations.intensities[0], analysis.q
-    gain = max(observations.gain, _FAINTEST)
-    brightest = max(observations.intensities)
-    if analysis.decoy_method.startswith("choi"):
-        # These SDPs grow costly, so their ε = (1 − q)√w is only kept to 1e-6 of the gain.
-        allowed = 1e-6 * gain
-        cutoff = cutoff_for(brightest, min(allowed, (allowed / max(1 - q, 1e-9)) ** 2))
-    else:
-        allowed = TIGHT * gain
-        cutoff = cutoff_for(brightest, TIGHT * allowed)
-    if analysis.tagging == "eigen" and q < 1:
-        # ε_vec is about 4(1 − q)√w over the block's weight. It widens the yields that are zero,
-        # and the rate feels its root, so it is kept smaller still.
-        weight = poisson(signal, max(analysis.blocks))[-1]
-        cutoff = max(cutoff, cutoff_for(signal, (1e-2 * allowed * weight / (4 * (1 - q))) ** 2))
-    return max(cutoff, max(analysis.blocks) + 1)

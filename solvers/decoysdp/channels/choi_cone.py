@@ -1,17 +1,26 @@
 """The cone J ≥ 0 and its dual, as an interior-point method walks through them.
 
 All of Bob's blocks form one block-diagonal matrix J = RR†. Each iteration works in the frame R,
-where J is the identity, so eigenvalues of 1e-13 and of 1 are treated alike.
+where J is the identity, so eigenvalues of 1e-13 and of 1 are treated alike. Leading axes count
+several problems.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
-from decoysdp.numerics.linalg import Array, dagger, hermitian_basis, hermitian_part
+from decoysdp.numerics.linalg import (
+    Array,
+    congruent,
+    dagger,
+    diagonal,
+    hermitian_basis,
+    hermitian_part,
+)
+from decoysdp.numerics.stacks import combined, or_nan
 
 
 class BlockSpace:
@@ -37,15 +46,21 @@ class BlockSpace:
         return result
 
     def joined(self, blocks: Sequence[Array]) -> Array:
-        return np.sum([self.embedded(each, b) for b, each in enumerate(blocks)], axis=0)
+        result = self.embedded(blocks[0], 0)
+        for span, each in zip(self.spans[1:], blocks[1:], strict=False):
+            result[..., span, span] = each
+        return result
 
     def coordinates(self, matrices: Array) -> Array:
         """Of the Hermitian part."""
         flat = matrices.reshape(*matrices.shape[:-2], self.identity.size)
-        return (flat[..., self._entries] * self._readings).sum(axis=-2).real
+        upper, lower = (flat.take(entries, axis=-1) for entries in self._entries)
+        return (upper * self._readings[0] + lower * self._readings[1]).real
 
     def matrix(self, coordinates: Array) -> Array:
-        return (coordinates @ self._flat).reshape(self.identity.shape)
+        return combined(coordinates, self._flat).reshape(
+            coordinates.shape[:-1] + self.identity.shape
+        )
 
 
 @lru_cache(maxsize=8)
@@ -69,33 +84,36 @@ class ChoiCone:
     constraints: Array
 
     @property
-    def gap(self) -> float:
-        return float(self.dual.trace().real)
+    def gap(self) -> Any:
+        return diagonal(self.dual).sum(axis=-1)
 
     def stiffness(self) -> Array:
         """The barrier's part of Newton's equations, in coordinates."""
-        return self.space.coordinates(self.space.basis @ self.dual)
+        basis = self.space.basis
+        products = basis.reshape(-1, basis.shape[-1]) @ self.dual
+        return self.space.coordinates(products.reshape(self.dual.shape[:-2] + basis.shape))
 
     def step(self, coordinates: Array, aim: Array) -> ChoiStep:
         """The primal step, with the dual one that brings primal × dual to the aim."""
         primal = self.space.matrix(coordinates)
         return ChoiStep(primal, hermitian_part(aim - primal @ self.dual) - self.dual)
 
-    def steepest_fall(self, step: ChoiStep) -> float:
+    def steepest_fall(self, step: ChoiStep) -> Any:
         """The inverse of the length at which the step leaves the cone."""
-        names = ("heev", "hegv") if np.iscomplexobj(self.dual) else ("syev", "sygv")
-        eigenvalues, generalised_eigenvalues = get_lapack_funcs(names, (self.dual,))
-        primal, _, _ = eigenvalues(step.primal, compute_v=0)
-        dual, _, failed = generalised_eigenvalues(step.dual, self.dual, jobz="N")
-        if failed:
-            raise np.linalg.LinAlgError("the dual matrix is no longer positive")
-        return float(-min(primal[0], dual[0]))
+        whitened = self._whitening @ step.dual @ dagger(self._whitening)
+        both = np.concatenate([step.primal[..., None, :, :], whitened[..., None, :, :]], axis=-3)
+        return -or_nan(np.linalg.eigvalsh, both)[..., 0].min(axis=-1)
 
-    def advanced(self, step: ChoiStep, length: float) -> "ChoiCone":
-        change = np.linalg.cholesky(self.space.identity + length * step.primal)
+    def advanced(self, step: ChoiStep, length: float | Array) -> "ChoiCone":
+        lengths = np.asarray(length)[..., None, None]
+        change = or_nan(np.linalg.cholesky, self.space.identity + lengths * step.primal)
         return ChoiCone(
             self.space,
             self.frame @ change,
-            dagger(change) @ (self.dual + length * step.dual) @ change,
-            dagger(change) @ self.constraints @ change,
+            dagger(change) @ (self.dual + lengths * step.dual) @ change,
+            congruent(self.constraints, change),
         )
+
+    @cached_property
+    def _whitening(self) -> Array:
+        return or_nan(np.linalg.inv, or_nan(np.linalg.cholesky, self.dual))

@@ -10,15 +10,31 @@ If C_b − Σ_r y_r A_rb − Y ⊗ 1 ≥ 0 and Fᵀy ≤ 0, then Σ_b Tr(C_b J_b
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from decoysdp.errors import SolverError
-from decoysdp.numerics.linalg import ROUNDOFF, Array, dagger, diagonal, hermitian_basis, kron
+from decoysdp.numerics.linalg import (
+    ROUNDOFF,
+    SUM_MARGIN,
+    Array,
+    congruent,
+    dagger,
+    diagonal,
+    hermitian_basis,
+    kron,
+    weighted_sum,
+)
 
 # Solvers see no upper end below this share of the scale, so that an interior always exists.
 _THINNEST = 1e-12
+# Per dimension, this keeps W definite in spite of rounding.
+_DIAGONAL_BOOST = 1e-14
+# A smaller repair, as a share of the scale, would be lost in the multipliers' rounding.
+_LEAST_REPAIR = 1e-15
+# The rounding of one entry of a slack, as a share of the sizes of its terms.
+_ENTRY_ERROR = 8 * ROUNDOFF
 
 
 @dataclass(frozen=True)
@@ -42,13 +58,12 @@ class ChannelSet:
         """T_b with T†WT = 1 for W = 1 + Σ_r A_r/unit_r. Every feasible T⁻¹JT⁻† is of order 1."""
         frames = []
         for rows in self.rows:
-            weight = np.tensordot(1 / self.units, rows, 1)
-            # A diagonal boost keeps W definite in spite of rounding.
-            weight += np.diag(1 + 1e-14 * len(weight) * diagonal(weight))
+            weight = weighted_sum(1 / self.units, rows)
+            weight += np.diag(1 + _DIAGONAL_BOOST * len(weight) * diagonal(weight))
             frames.append(dagger(np.linalg.inv(np.linalg.cholesky(weight))))
         return tuple(frames)
 
-    @property
+    @cached_property
     def is_complex(self) -> bool:
         return any(np.iscomplexobj(rows) for rows in self.rows)
 
@@ -74,15 +89,21 @@ class ChannelSet:
 
     def scaled_constraints(self, block: int) -> Array:
         """The rows in their units, then a basis for the partial trace, in the block's frame."""
-        basis = self.lifted(hermitian_basis(self.inputs, self.is_complex), block)
+        basis = _lifted_basis(self.inputs, self.rows[block].shape[-1], self.is_complex)
         stacked = np.concatenate([self.rows[block] / self.units[:, None, None], basis])
-        return dagger(self.frames[block]) @ stacked @ self.frames[block]
+        return congruent(stacked, self.frames[block])
 
     def unscaled_dual(self, multipliers: Array) -> tuple[Array, Array]:
         """(y, Y) from multipliers of `scaled_constraints`, for an objective divided by `scale`."""
-        of_rows, of_trace = np.split(multipliers * self.scale, [len(self.upper)])
+        scaled = multipliers * self.scale
+        of_rows, of_trace = scaled[: len(self.upper)], scaled[len(self.upper) :]
         basis = hermitian_basis(self.inputs, self.is_complex)
-        return of_rows / self.units, np.tensordot(of_trace, basis, 1)
+        return of_rows / self.units, weighted_sum(of_trace, basis)
+
+
+@cache
+def _lifted_basis(inputs: int, size: int, is_complex: bool) -> Array:
+    return kron(hermitian_basis(inputs, is_complex), np.eye(size // inputs))
 
 
 @dataclass(frozen=True)
@@ -108,8 +129,8 @@ def repaired_dual(
         if shortfall <= 0:
             terms = np.minimum(rows * np.maximum(channels.lower, 0), rows * channels.upper)
             terms = np.append(terms, diagonal(trace))
-            return DualPoint(float(terms.sum() - 1e-13 * abs(terms).sum()), rows, trace)
-        shift = shortfall * 1.1 * 4**attempt + 1e-15 * channels.scale
+            return DualPoint(float(terms.sum() - SUM_MARGIN * abs(terms).sum()), rows, trace)
+        shift = shortfall * 1.1 * 4**attempt + _LEAST_REPAIR * channels.scale
         rows, trace = rows - shift / channels.units, trace - shift * np.eye(len(trace))
     raise SolverError("the solver's dual point could not be made feasible")
 
@@ -118,14 +139,14 @@ def _shortfall(
     channels: ChannelSet, costs: list[Array], rows: Array, trace: Array, cost_error: float
 ) -> float:
     """The least κ for which every slack plus κW is positive, whatever the rounding."""
-    flag_loads = (rows + 1e-13 * abs(rows)) @ channels.flags
+    flag_loads = (rows + SUM_MARGIN * abs(rows)) @ channels.flags
     worst = np.max(flag_loads / ((1 / channels.units) @ channels.flags), initial=-np.inf)
     for block, (cost, operators) in enumerate(zip(costs, channels.rows, strict=True)):
         lifted = channels.lifted(trace, block)
-        slack = cost - np.tensordot(rows, operators, 1) - lifted
+        slack = cost - weighted_sum(rows, operators) - lifted
         # A positive matrix has |A_ab| ≤ √(A_aa A_bb), so size × its diagonal covers its rounding.
         sizes = abs(rows) @ diagonal(operators) + (abs(lifted) + abs(cost)).sum(axis=1)
-        errors = 8 * ROUNDOFF * sizes + cost_error * diagonal(operators).sum(axis=0)
+        errors = _ENTRY_ERROR * sizes + cost_error * diagonal(operators).sum(axis=0)
         frame = channels.frames[block]
         framed = dagger(frame) @ (slack - np.diag(len(slack) * errors)) @ frame
         values = np.linalg.eigvalsh(framed)

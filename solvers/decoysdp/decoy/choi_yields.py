@@ -20,6 +20,8 @@ from decoysdp.steps import Job, Steps
 
 # An interior-point solver's memory grows as the fourth power of this, and is some GB here.
 MAX_BLOCK_SIZE = 130
+# Any lower figure for the least chance of a cross-click within the blocks is sound too.
+_EIGENVALUE_MARGIN = 1e-9
 
 
 def choi_yields(
@@ -100,8 +102,7 @@ def _weight_beyond(protocol: Protocol, upper: Array) -> Array:
     if cross is None:
         return np.zeros_like(upper[..., :1])
     least = min(np.linalg.eigvalsh(block[cross.outcome])[0] for block in protocol.povm)
-    # Any lower figure for the least chance within the blocks is sound too.
-    least = np.clip(least * (1 - 1e-9), 0, cross.probability / 2)
+    least = np.clip(least * (1 - _EIGENVALUE_MARGIN), 0, cross.probability / 2)
     seen = upper[..., [cross.outcome]]
     return np.clip((seen - least) / (cross.probability - least), 0, 1)
 

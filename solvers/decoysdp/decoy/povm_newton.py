@@ -1,171 +1,152 @@
-"""The native solver for `povm` decoy problems: path-following Newton on the smoothed dual.
+"""The native solver for `povm` decoy problems: it follows the smoothed dual's path to its end.
 
-A log barrier on 0 ≤ E ≤ 1 turns each max(x, 0) in Tr(X)₊ into
-
-    φ(x) = max over e of  e·x + τ log(e(1 − e)),
-
-which leaves an unconstrained problem with one unknown per intensity. The slack of an interval
-acts as one more eigenvalue, λ × width. An iteration costs one eigendecomposition per problem, and
-the whole batch takes each step together.
+It works on a small stand-in for each problem, and all problems of one size step together.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
+from decoysdp.decoy.povm_compression import compressed
 from decoysdp.decoy.povm_problem import EffectBounds, EffectSdps, certify
-from decoysdp.numerics.linalg import Array, dagger, diagonal, graded_eigh
+from decoysdp.decoy.povm_step import Position, SmoothedDual, advanced
+from decoysdp.numerics.linalg import Array, dagger, diagonal
+from decoysdp.numerics.stacks import applied, joined, like_with_like, or_nan, selected
 
 MAX_ITERATIONS = 120
-_CENTRED = 1.0  # the squared Newton decrement under which τ is lowered
-_SHRINK = 0.05
-# The last is never taken. It gives the merit to beat.
-_STEP_LENGTHS = np.array([4, 2, 1.4, 1, 0.8, 0.6, 0.4, 0.25, 0.12, 0.05, 0.015, 0.003, 0])
+# A stand-in has failed if the full matrices leave a gap of this many tolerances.
+_ALLOWED_GAP = 3
+# Keeps the slack of an exact equality from vanishing.
+_THINNEST = 1e-14
+# Where the path is joined, as shares of the yield's ceiling.
+_COLD_TAU = 0.1
+_WARMEST_TAU = 1e-4
 
 
-@dataclass
-class _Batch:
-    """The unfinished problems, in coordinates where the constraints are orthonormal."""
+@dataclass(frozen=True)
+class _Stack:
+    """Problems with states and a target each, so that those of many rates can be joined."""
 
-    index: Array
-    matrices: Array
-    slacks: Array  # from the unknowns to λ × width
-    offsets: Array  # −sign·|ψ⟩⟨ψ|
-    costs: Array
+    states: Array
+    outside: Array  # each state's trace beyond the matrices
+    targets: Array
+    lower: Array
+    upper: Array
+    signs: Array
     tolerances: Array
-    ceilings: Array  # a dual value above this proves the statistics impossible
-    point: Array
-    step: Array
+    ceilings: Array
+    multipliers: Array  # where to start
     tau: Array
-    merit: Array  # the smoothed objective at `point`, which the step must beat
 
-    def select(self, rows: Array) -> "_Batch":
-        return _Batch(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+@dataclass(frozen=True)
+class _Found:
+    multipliers: Array
+    estimates: Array  # the primal values, or NaN after a stall
 
 
 def solve_effects(problems: EffectSdps) -> EffectBounds:
-    multipliers, estimates = _follow_path(problems)
-    stalled = np.isnan(estimates)
-    if problems.start and stalled.any():
-        multipliers[stalled], estimates[stalled] = _follow_path(problems.select(stalled))
-    return certify(problems, multipliers, estimates)
+    return solve_many([problems])[0]
+
+
+def solve_many(batches: list[EffectSdps]) -> list[EffectBounds]:
+    """What a stand-in or a warm start leaves unsolved is started afresh, on the full matrices."""
+    found = _solve([_stack(*compressed(each)) for each in batches])
+    results = [certify(b, f.multipliers, f.estimates) for b, f in zip(batches, found, strict=True)]
+    retries = {
+        place: rows
+        for place, (problems, result) in enumerate(zip(batches, results, strict=True))
+        if len(rows := (result.gaps > _ALLOWED_GAP * problems.tolerances).nonzero()[0])
+    }
+    remainders = [batches[place].select(rows) for place, rows in retries.items()]
+    found = _solve([_stack(each, np.zeros(len(each.states))) for each in remainders])
+    for (place, rows), problems, again in zip(retries.items(), remainders, found, strict=True):
+        second = certify(problems, again.multipliers, again.estimates)
+        results[place] = results[place].improved(rows, second)
+    return results
+
+
+def _stack(problems: EffectSdps, outside: Array) -> _Stack:
+    count, ceilings, upper = len(problems.signs), problems.ceilings, problems.upper
+    if problems.start:
+        tau = max(_COLD_TAU * problems.start.distance, _WARMEST_TAU) * ceilings
+        multipliers = problems.start.multipliers - tau[:, None] / upper
+    else:
+        tau = _COLD_TAU * ceilings
+        multipliers = -1.5 * tau[:, None] / upper
+        multipliers[:, 0] -= (problems.signs < 0) * ceilings / upper[:, 0]
+    return _Stack(
+        problems.states[None].repeat(count, axis=0),
+        outside[None].repeat(count, axis=0),
+        problems.target[None].repeat(count, axis=0),
+        problems.lower,
+        upper,
+        problems.signs,
+        problems.tolerances,
+        ceilings,
+        multipliers,
+        tau,
+    )
+
+
+def _solve(stacks: list[_Stack]) -> list[_Found]:
+    def together(alike: list[_Stack]) -> list[_Found]:
+        found, ends = _follow_path(joined(alike)), np.cumsum([len(each.tau) for each in alike])
+        return [
+            selected(found, slice(end - len(each.tau), end))
+            for each, end in zip(alike, ends, strict=True)
+        ]
+
+    return like_with_like(stacks, lambda stack: stack.states.shape[1:], together)
 
 
 # A wild trial step may overflow. It then fails the merit test, and is shortened.
 @np.errstate(all="ignore")
-def _follow_path(problems: EffectSdps) -> tuple[Array, Array]:
-    """The last multipliers, and the primal values of those problems that converged."""
-    batch, to_multipliers = _start(problems)
-    points, estimates = batch.point.copy(), np.full(len(problems.signs), np.nan)
+def _follow_path(stack: _Stack) -> _Found:
+    dual, position, to_multipliers = _start(stack)
+    count = len(stack.tau)
+    points, estimates, unfinished = position.point.copy(), np.full(count, np.nan), np.arange(count)
     for _ in range(MAX_ITERATIONS):
-        if not len(batch.index):
-            break
-        try:
-            finished, estimate = _iterate(batch)
-        except np.linalg.LinAlgError:
-            break
-        points[batch.index] = batch.point
-        if finished.any():
-            estimates[batch.index[finished]] = estimate[finished]
-            batch = batch.select(~finished)
-    return _apply(to_multipliers, points), estimates
+        position, is_finished, estimate = advanced(dual, position)
+        if is_finished.any():
+            points[unfinished] = position.point
+            estimates[unfinished[is_finished]] = estimate[is_finished]
+            [going] = (~is_finished).nonzero()
+            unfinished, dual, position = (
+                unfinished[going],
+                selected(dual, going),
+                selected(position, going),
+            )
+            if not len(going):
+                break
+    points[unfinished] = position.point
+    return _Found(applied(to_multipliers, points), estimates)
 
 
-def _start(problems: EffectSdps) -> tuple[_Batch, Array]:
-    count, intensities = problems.upper.shape
-    roots = np.sqrt(problems.natural_sizes())
-    scaled = problems.states * (roots[:, :, None] * roots[:, None, :])[:, None]
-    widths = np.maximum(problems.upper - problems.lower, 1e-14 * problems.upper)
-    slacks = widths[:, :, None] * np.eye(intensities)
-    # Close intensities give nearly equal constraints, which Newton's equations could not resolve.
-    columns = np.concatenate([scaled.reshape(count, intensities, -1), slacks], axis=2)
-    to_unknowns = np.asarray(np.linalg.qr(dagger(columns), mode="r"))
-    to_multipliers = np.linalg.inv(to_unknowns)
+def _start(stack: _Stack) -> tuple[SmoothedDual, Position, Array]:
+    """The dual in coordinates where the constraints are orthonormal, and the way back to λ.
 
-    if problems.start:
-        tau = max(0.1 * problems.start.distance, 1e-4) * problems.ceilings
-        multipliers = problems.start.multipliers - tau[:, None] / problems.upper
-    else:
-        tau = 0.3 * problems.ceilings
-        multipliers = -3 * tau[:, None] / problems.upper
-        multipliers[:, 0] -= (problems.signs < 0) * problems.ceilings / problems.upper[:, 0]
-    batch = _Batch(
-        index=np.arange(count),
-        matrices=np.tensordot(dagger(to_multipliers), problems.states, 1),
-        slacks=slacks @ to_multipliers,
-        offsets=-problems.signs[:, None, None] * np.outer(problems.target, problems.target),
-        costs=-_apply(dagger(to_multipliers), problems.upper),
-        tolerances=problems.tolerances,
-        ceilings=2 * problems.ceilings,
-        point=_apply(to_unknowns, multipliers),
-        step=np.zeros((count, intensities)),
-        tau=tau,
-        merit=np.full(count, np.inf),
+    Close intensities give nearly equal constraints, which Newton's equations could not resolve.
+    """
+    count, intensities = stack.upper.shape
+    roots = np.maximum((diagonal(stack.states) / stack.upper[:, :, None]).max(axis=1), 1) ** -0.5
+    flat = stack.states.reshape(count, intensities, -1)
+    scaled = flat * (roots[:, :, None] * roots[:, None, :]).reshape(count, 1, -1)
+    widths = np.maximum(stack.upper - stack.lower, _THINNEST * stack.upper)
+    slacks = np.concatenate(
+        [widths[:, :, None] * np.eye(intensities), stack.outside[:, :, None]], axis=2
     )
-    return batch, to_multipliers
-
-
-def _iterate(batch: _Batch) -> tuple[Array, Array]:
-    """Try each pending step and plan the next. Gives who is done, and their primal values."""
-    count, unknowns, size, _ = batch.matrices.shape
-    trial, tau = batch.point + batch.step, batch.tau[:, None]
-    combined = trial[:, None, :] @ batch.matrices.reshape(count, unknowns, -1)
-    values, vectors = graded_eigh(combined.reshape(count, size, size) + batch.offsets)
-    x = np.concatenate([values, _apply(batch.slacks, trial)], axis=1)
-    linear = (batch.costs * trial).sum(axis=1)
-    least = _lesser_share(x, tau)
-    accepted = linear + _smoothed(x, tau, least) <= batch.merit + 0.1 * batch.tau
-
-    e, rest = np.where(x < 0, least, 1 - least), np.where(x < 0, 1 - least, least)
-    # τ × the divided differences of e(x) is 1 / (1/(e_i e_j) + 1/((1 − e_i)(1 − e_j))).
-    inverses = 1 / np.stack([e, rest], axis=1)
-    divided = (1 / (dagger(inverses[..., :size]) @ inverses[..., :size])).reshape(count, 1, -1)
-    divided[..., :: size + 1] = 0
-    rotated = dagger(vectors)[:, None] @ batch.matrices @ vectors[:, None]
-    slopes = np.concatenate([diagonal(rotated), dagger(batch.slacks)], axis=2)
-    flat = rotated.reshape(count, unknowns, -1)
-    turning = (flat * divided) @ dagger(flat)
-    weighted = slopes / (inverses * inverses).sum(axis=1, keepdims=True)
-    hessian = turning + weighted @ dagger(slopes)  # × τ
-    gradient = batch.costs + _apply(slopes, e)
-    drift = _apply(weighted, x / tau)  # −τ × the gradient's derivative in τ
-    hessian *= 1 + 1e-14 * np.eye(unknowns)
-    directions = np.linalg.solve(hessian, np.stack([gradient, drift], axis=2))
-    decrement = (gradient * directions[..., 0]).sum(axis=1)
-
-    centred = accepted & (decrement < _CENTRED)
-    gap = (abs(x) * least).sum(axis=1)
-    dual_value = -linear - np.maximum(x, 0).sum(axis=1)
-    converged = centred & (gap < batch.tolerances)
-    shrink = np.where(centred, np.clip(0.5 * batch.tolerances / gap, _SHRINK, 0.5), 1)[:, None]
-    step = -tau * (directions[..., 0] + (1 - shrink) * directions[..., 1])
-
-    # Choose the step's length on a model that needs no eigendecomposition: eigenvalues move in
-    # straight lines, and the turning of the eigenvectors adds a quadratic.
-    new_tau, lengths = (tau * shrink)[:, :, None], _STEP_LENGTHS
-    moved = x[:, None, :] + lengths[:, None] * (step[:, None, :] @ slopes)
-    model = _smoothed(moved, new_tau, _lesser_share(moved, new_tau))
-    model += lengths * (batch.costs * step).sum(axis=1, keepdims=True)
-    model += lengths**2 * (step * _apply(turning, step / tau)).sum(axis=1, keepdims=True) / 2
-    step *= _STEP_LENGTHS[model[:, :-1].argmin(axis=1), None]
-
-    batch.point = np.where(accepted[:, None], trial, batch.point)
-    batch.step = np.where(accepted[:, None], step, 0.4 * batch.step)
-    batch.merit = np.where(accepted, linear + model[:, -1], batch.merit)
-    batch.tau = new_tau[:, 0, 0]
-    impossible = accepted & (dual_value > batch.ceilings)
-    return converged | impossible, dual_value + gap
-
-
-def _lesser_share(x: Array, tau: Array) -> Array:
-    """min(e, 1 − e) for the e that attains φ(x), free of cancellation."""
-    ratio = abs(x) / (2 * tau)
-    return 1 / (1 + ratio + np.sqrt(1 + ratio * ratio))
-
-
-def _smoothed(x: Array, tau: Array, least: Array) -> Array:
-    return (np.maximum(x, 0) - abs(x) * least + tau * np.log(least * (1 - least))).sum(axis=-1)
-
-
-def _apply(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[:, :, None])[:, :, 0]
+    columns = dagger(np.concatenate([scaled, slacks], axis=2))
+    to_unknowns = np.asarray(np.linalg.qr(columns, mode="r"))
+    to_multipliers = or_nan(np.linalg.inv, to_unknowns)
+    weights = dagger(to_multipliers).copy()
+    dual = SmoothedDual(
+        matrices=weights @ flat,
+        slacks=weights @ slacks,
+        offsets=-stack.signs[:, None, None] * stack.targets[:, :, None] * stack.targets[:, None],
+        costs=-applied(weights, stack.upper),
+        tolerances=stack.tolerances,
+        ceilings=2 * stack.ceilings,
+    )
+    point = applied(to_unknowns, stack.multipliers)
+    return dual, Position.at(point, stack.tau), to_multipliers

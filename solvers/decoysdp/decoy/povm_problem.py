@@ -8,11 +8,18 @@ For one state and outcome, the channel and Bob's detector act on the laser's mod
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from decoysdp.numerics.linalg import Array, diagonal
+from decoysdp.numerics.linalg import SUM_MARGIN, Array, diagonal, weighted_sum
 from decoysdp.numerics.positive_trace import positive_traces
+
+# Lowering λ by this share keeps rounding from lifting an eigenvalue at zero, which would cost an
+# absolute error where this costs a relative one.
+_LOWERING = 2e-12
+# The same for the ceiling's own multiplier, at which the eigenvalue is exactly zero.
+_OVERSHOOT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,7 @@ class EffectSdps:
     tolerances: Array  # the gap at which a solver may stop
     start: WarmStart | None = None
 
-    @property
+    @cached_property
     def ceilings(self) -> Array:
         """Upper bounds on ⟨ψ|E|ψ⟩ that need no solver."""
         return np.minimum(self.upper[:, 0] / self.weight, 1)
@@ -66,11 +73,21 @@ class EffectBounds:
     multipliers: Array
     gaps: Array
 
+    def improved(self, rows: Array, second: "EffectBounds") -> "EffectBounds":
+        """With a second attempt at some of the problems. It has the last word on the optimum."""
+        bounds, multipliers, gaps = self.bounds.copy(), self.multipliers.copy(), self.gaps.copy()
+        is_better = second.bounds > bounds[rows]
+        multipliers[rows[is_better]] = second.multipliers[is_better]
+        bounds[rows[is_better]] = second.bounds[is_better]
+        gaps[rows] = np.maximum(second.bounds + second.gaps - bounds[rows], 0)
+        return EffectBounds(bounds, multipliers, gaps)
+
 
 @dataclass(frozen=True)
 class EffectSolver:
     solve: Callable[[EffectSdps], EffectBounds]
     batches: bool  # whether many small problems are better solved as one job
+    solve_many: Callable[[list[EffectSdps]], list[EffectBounds]] | None = None
 
 
 def certify(problems: EffectSdps, multipliers: Array, estimates: Array) -> EffectBounds:
@@ -79,9 +96,7 @@ def certify(problems: EffectSdps, multipliers: Array, estimates: Array) -> Effec
     `estimates` are the solver's primal values. They only inform the gap.
     """
     multipliers = np.where(np.isfinite(multipliers).all(axis=1, keepdims=True), multipliers, 0)
-    # Lowering λ a little keeps rounding from lifting an eigenvalue at zero, which would cost an
-    # absolute error where this costs a relative one.
-    multipliers = multipliers - 2e-12 * abs(multipliers)
+    multipliers = multipliers - _LOWERING * abs(multipliers)
     bounds = _dual_values(problems, multipliers)
 
     # λ = 0 proves that Y ≥ 0 and Y ≤ 1. The signal alone proves the ceiling.
@@ -91,7 +106,7 @@ def certify(problems: EffectSdps, multipliers: Array, estimates: Array) -> Effec
     behind = np.flatnonzero(bounds < -problems.ceilings)
     if len(behind):
         plain = np.zeros_like(multipliers)
-        plain[:, 0] = -(1 + 1e-6) / problems.weight
+        plain[:, 0] = -(1 + _OVERSHOOT) / problems.weight
         values = _dual_values(problems.select(behind), plain[behind])
         better = values > bounds[behind]
         bounds[behind[better]], multipliers[behind[better]] = values[better], plain[behind[better]]
@@ -102,8 +117,8 @@ def certify(problems: EffectSdps, multipliers: Array, estimates: Array) -> Effec
 def _dual_values(problems: EffectSdps, multipliers: Array) -> Array:
     projector = np.outer(problems.target, problems.target)
     signs = problems.signs[:, None, None]
-    matrices = np.tensordot(multipliers, problems.states, 1) - signs * projector
-    magnitudes = np.tensordot(abs(multipliers), abs(problems.states), 1) + abs(projector)
+    matrices = weighted_sum(multipliers, problems.states) - signs * projector
+    magnitudes = weighted_sum(abs(multipliers), abs(problems.states)) + abs(projector)
     linear = np.minimum(multipliers * problems.lower, multipliers * problems.upper)
     positive = positive_traces(matrices, magnitudes, problems.ceilings)
-    return linear.sum(axis=1) - positive - 1e-13 * (abs(linear).sum(axis=1) + positive)
+    return linear.sum(axis=1) - positive - SUM_MARGIN * (abs(linear).sum(axis=1) + positive)

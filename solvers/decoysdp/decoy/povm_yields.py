@@ -1,6 +1,7 @@
 """Yield intervals for one tag from the `povm` and `lp` decoy problems."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,95 +19,144 @@ from decoysdp.steps import Job, Steps
 SILENT_VACUUM = 1e-200
 _REMOVAL_COST = 3e-100
 
+# A sweep asks for the same few pulses at every point.
+_pulse = lru_cache(maxsize=256)(laser_state)
+
+
+@dataclass(frozen=True)
+class EffectMethod:
+    """What all of a rate's decoy problems share."""
+
+    q: float
+    solver: EffectSolver
+    tolerance: float
+    rarities: Array  # of the click outcomes
+
+
+@dataclass(frozen=True)
+class _Distinct:
+    """The distinct problems: the lower bounds' first, then the upper bounds' in the same order."""
+
+    lower: Array  # (problems, intensities)
+    upper: Array
+    signs: Array
+    rarities: Array
+    layout: Array  # the problem of each (lower or upper, state, click outcome)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Problems of one shape."""
+
+    members: Array
+    intensities: Array  # the positions of those that it keeps
+    problems: EffectSdps
+
+    @property
+    def cells(self) -> tuple[Array, Array]:
+        return self.members[:, None], self.intensities
+
 
 def effect_yields(
-    observations: Observations,
-    tag: Tag,
-    q: float,
-    solver: EffectSolver,
-    tolerance: float,
-    start: WarmStart | None = None,
+    observations: Observations, tag: Tag, method: EffectMethod, start: WarmStart | None = None
 ) -> Steps[Yields]:
     """Bound each click outcome on its own. Equal problems, as symmetry gives, are solved once."""
-    intensities, states, outcomes = observations.upper.shape
-    observed = np.stack([observations.lower, observations.upper])[..., 1:]
-    rows = observed.reshape(2 * intensities, -1).T
-    distinct, firsts, source = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    signs = np.repeat([1.0, -1.0], len(distinct))
-    lower, upper = np.hsplit(np.tile(distinct, (2, 1)), 2)
-
-    groups = _group_problems(observations, tag, q, lower, upper, signs, tolerance)
+    distinct = _distinct_problems(observations, method.rarities)
+    groups = _groups(observations, tag, method, distinct)
     if start:
-        known = start.multipliers.reshape(2, -1, intensities)[:, firsts].reshape(upper.shape)
-        groups = [
-            (members, kept, replace(each, start=WarmStart(known[members][:, kept], start.distance)))
-            for members, kept, each in groups
-        ]
+        groups = [_started(group, distinct, start) for group in groups]
+    solver = method.solver
     if not solver.batches:
         groups = [
-            (members[row], kept, problems.select(row))
-            for members, kept, problems in groups
-            for row in np.arange(len(members))[:, None]
+            _Group(group.members[row], group.intensities, group.problems.select(row))
+            for group in groups
+            for row in np.arange(len(group.members))[:, None]
         ]
-    results = yield [Job(solver.solve, (each,), len(rows)) for rows, _, each in groups]
-    bounds, gaps, multipliers = np.zeros(len(signs)), np.zeros(len(signs)), np.zeros(upper.shape)
-    for (members, kept, _), result in zip(groups, results, strict=True):
-        bounds[members], gaps[members] = result.bounds - _REMOVAL_COST, result.gaps
-        multipliers[np.ix_(members, kept)] = result.multipliers
+    results = yield [
+        Job(solver.solve, (group.problems,), len(group.members), solver.solve_many)
+        for group in groups
+    ]
 
-    layout = source.reshape(states, outcomes - 1) + len(distinct) * np.arange(2)[:, None, None]
-    low, high = np.maximum(bounds[layout[0]], 0), np.minimum(-bounds[layout[1]], 1)
+    bounds, gaps = np.zeros((2, len(distinct.signs)))
+    multipliers = np.zeros(distinct.upper.shape)
+    for group, result in zip(groups, results, strict=True):
+        bounds[group.members], gaps[group.members] = result.bounds - _REMOVAL_COST, result.gaps
+        multipliers[group.cells] = result.multipliers
+    lower, upper = _intervals(bounds[distinct.layout], tag)
+    gap = float((gaps / distinct.rarities).max())
+    return Yields(lower, upper, gap, multipliers[distinct.layout])
+
+
+def _distinct_problems(observations: Observations, rarities: Array) -> _Distinct:
+    intensities, states, outcomes = observations.upper.shape
+    observed = np.concatenate([observations.lower, observations.upper])[..., 1:]
+    rows = observed.reshape(2 * intensities, -1).T.tolist()
+    numbers: dict[tuple[float, ...], int] = {}
+    places = [
+        numbers.setdefault((*row, rarity), len(numbers))
+        for row, rarity in zip(rows, rarities.tolist() * states, strict=True)
+    ]
+    table = np.array(2 * list(numbers))
+    return _Distinct(
+        lower=table[:, :intensities],
+        upper=table[:, intensities:-1],
+        signs=np.array([1.0, -1.0]).repeat(len(numbers)),
+        rarities=table[:, -1],
+        layout=np.add.outer([0, len(numbers)], places).reshape(2, states, outcomes - 1),
+    )
+
+
+def _groups(
+    observations: Observations, tag: Tag, method: EffectMethod, distinct: _Distinct
+) -> list[_Group]:
+    """The problems that keep |0⟩, and those whose silent vacuum decoy removes it."""
+    q, cutoff = method.q, len(tag.vector) - 1
+    pulses = [_pulse(intensity=each, q=q, cutoff=cutoff) for each in observations.intensities]
+    matrices = np.array([pulse.matrix for pulse in pulses])
+    tails, coherences = np.array([(pulse.weight, pulse.coherence) for pulse in pulses]).T
+    is_vacuum = np.array(observations.intensities) == 0
+    is_silent = distinct.upper[:, is_vacuum].min(axis=1, initial=1) <= SILENT_VACUUM
+
+    # The cut moves ‖√E |√μ⟩‖ by at most √w, which beats the paper's ε wherever clicks are rare.
+    coherent = (1 - q) * tails
+    shift = np.minimum(coherences, 2 * np.sqrt(coherent * distinct.upper) + coherent)
+    lower = distinct.lower - tails - shift - _REMOVAL_COST
+    upper = distinct.upper + shift + _REMOVAL_COST
+    # The entropy can vary as the root of a small yield, hence the geometric mean.
+    typical = min(observations.gain / tag.weight, 1) * distinct.rarities
+    tolerances = method.tolerance * np.sqrt(typical * np.minimum(upper[:, 0] / tag.weight, 1))
+
+    groups = []
+    for first, chosen in enumerate([~is_silent, is_silent]):
+        [members] = chosen.nonzero()
+        if len(members):
+            [kept] = (~is_vacuum | (first == 0)).nonzero()
+            problems = EffectSdps(
+                states=matrices[kept, first:, first:],
+                target=tag.vector[first:],
+                weight=tag.weight,
+                lower=lower[members[:, None], kept],
+                upper=upper[members[:, None], kept],
+                signs=distinct.signs[members],
+                tolerances=tolerances[members],
+            )
+            groups.append(_Group(members, kept, problems))
+    return groups
+
+
+def _started(group: _Group, distinct: _Distinct, start: WarmStart) -> _Group:
+    known = np.zeros(distinct.upper.shape)
+    known[distinct.layout] = start.multipliers
+    problems = replace(group.problems, start=WarmStart(known[group.cells], start.distance))
+    return replace(group, problems=problems)
+
+
+def _intervals(bounds: Array, tag: Tag) -> tuple[Array, Array]:
+    """From the bounds on Y and on −Y for each click to intervals for every outcome."""
+    low, high = np.maximum(bounds[0], 0), np.minimum(-bounds[1], 1)
     if (low > high).any():
         conflicts = tuple((int(i), int(j) + 1) for i, j in np.argwhere(low > high))
         raise InfeasibleStatisticsError("no channel gives these intensities' results", conflicts)
     low, high = widened(low, high, tag)
-    no_click = complement(low.sum(axis=1), high.sum(axis=1))
-    return Yields(
-        np.column_stack([no_click[0], low]),
-        np.column_stack([no_click[1], high]),
-        float(gaps.max()),
-        multipliers[layout],
-    )
-
-
-def _group_problems(
-    observations: Observations,
-    tag: Tag,
-    q: float,
-    lower: Array,
-    upper: Array,
-    signs: Array,
-    tolerance: float,
-) -> list[tuple[Array, Array, EffectSdps]]:
-    """Batches of like shape, each with its problems' indices and the intensities it keeps."""
-    cutoff = len(tag.vector) - 1
-    pulses = [laser_state(intensity=each, q=q, cutoff=cutoff) for each in observations.intensities]
-    matrices = np.array([pulse.matrix for pulse in pulses])
-    tails = np.array([pulse.weight for pulse in pulses])
-    coherences = np.array([pulse.coherence for pulse in pulses])
-    is_vacuum = np.array(observations.intensities) == 0
-    silent = (upper[:, is_vacuum] <= SILENT_VACUUM).any(axis=1)
-
-    # The cut moves ‖√E |√μ⟩‖ by at most √w, which beats the paper's ε wherever clicks are rare.
-    shift = np.minimum(coherences, 2 * np.sqrt((1 - q) * tails * upper) + (1 - q) * tails)
-    lower = lower - tails - shift - _REMOVAL_COST
-    upper = upper + shift + _REMOVAL_COST
-    # The entropy can vary as the root of a small yield, hence the geometric mean.
-    typical = min(observations.gain / tag.weight, 1)
-    tolerances = tolerance * np.sqrt(typical * np.minimum(upper[:, 0] / tag.weight, 1))
-
-    groups = []
-    for first, members in enumerate([np.flatnonzero(~silent), np.flatnonzero(silent)]):
-        kept = np.flatnonzero(~is_vacuum | (first == 0))
-        problems = EffectSdps(
-            states=matrices[kept, first:, first:],
-            target=tag.vector[first:],
-            weight=tag.weight,
-            lower=lower[np.ix_(members, kept)],
-            upper=upper[np.ix_(members, kept)],
-            signs=signs[members],
-            tolerances=tolerances[members],
-        )
-        if len(members):
-            groups.append((members, kept, problems))
-    return groups
+    no_click = complement(low.sum(axis=1, keepdims=True), high.sum(axis=1, keepdims=True))
+    return np.concatenate([no_click[0], low], axis=1), np.concatenate([no_click[1], high], axis=1)

@@ -7,6 +7,9 @@ import numpy as np
 from decoysdp.numerics.linalg import Array
 from decoysdp.source.tags import Tag
 
+# Covers the rounding of a sum of yields, and of its difference from 1.
+_COMPLEMENT_MARGIN = 1e-15
+
 
 @dataclass(frozen=True)
 class Yields:
@@ -33,4 +36,4 @@ def widened(lower: Array, upper: Array, tag: Tag) -> tuple[Array, Array]:
 
 def complement(lower: Array, upper: Array) -> tuple[Array, Array]:
     """The interval for 1 − Y, rounded outwards."""
-    return np.clip(1 - upper - 1e-15, 0, 1), np.clip(1 - lower + 1e-15, 0, 1)
+    return (1 - upper - _COMPLEMENT_MARGIN).clip(0, 1), (1 - lower + _COMPLEMENT_MARGIN).clip(0, 1)

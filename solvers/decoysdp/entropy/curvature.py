@@ -2,12 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from decoysdp.channels.choi_cone import BlockSpace
 from decoysdp.entropy.problem import REGULARISER, KeyTerm
-from decoysdp.numerics.linalg import Array, dagger, diagonal
+from decoysdp.numerics.linalg import Array, congruent, dagger
+from decoysdp.numerics.stacks import applied, or_nan
+
+# Keeps x / sinh x defined where two eigenvalues are equal.
+_TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,7 @@ class StackedTerms:
 class Expansion:
     """In nats, and in the space's coordinates."""
 
-    value: float
+    value: Any
     gradient: Array
     hessian: Array
 
@@ -39,21 +44,33 @@ def stacked_terms(terms: Sequence[KeyTerm], space: BlockSpace) -> StackedTerms:
 
 
 def expansion(kraus: Array, masks: Array, weights: Array, space: BlockSpace) -> Expansion:
-    """`kraus` is given in J's frame, and scaled so that each σ is of order 1."""
-    floor = REGULARISER * np.eye(masks.shape[-1])
-    values, vectors = np.linalg.eigh((kraus @ dagger(kraus)) * masks + floor)
+    """`kraus` is given in J's frame, and scaled so that each σ is of order 1.
+
+    Its leading axes, if any, count several problems.
+    """
+    *problems, terms, height, _ = kraus.shape
+    adjoint = dagger(kraus).copy()
+    states = (kraus @ adjoint)[..., None, :, :, :] * masks + REGULARISER * np.eye(height)
+    values, vectors = or_nan(np.linalg.eigh, states)
     values = np.maximum(values, REGULARISER)
     logs = np.log(values)
     signed = np.array([weights, -weights])[..., None]
 
-    moves = kraus[:, None] @ space.basis @ dagger(kraus)[:, None]
-    moves = dagger(vectors)[:, :, None] @ (moves * masks[:, :, None]) @ vectors[:, :, None]
-    gradient = (diagonal(moves) @ (signed * logs)[..., None]).sum(axis=(0, 1, 3))
-    # The divided differences of log, in a form that holds for equal eigenvalues too.
-    spread = (logs[..., :, None] - logs[..., None, :]) / 2 + 1e-100
+    moves = congruent(space.basis, adjoint)[..., None, :, :, :, :] * masks[..., None, :, :]
+    # One row for each coordinate: how it moves every σ and Z(σ), each in its own eigenbasis.
+    moves = congruent(moves, vectors).reshape(*problems, 2 * terms, len(space.basis), height**2)
+    moves = moves.swapaxes(-2, -3).reshape(*problems, len(space.basis), 2 * terms * height**2)
+    slopes = ((signed * logs)[..., None] * np.eye(height)).reshape(*problems, moves.shape[-1])
+    divided = signed[..., None] * _divided_logs(values, logs)
+    return Expansion(
+        value=(signed * values * logs).reshape(*problems, 2 * terms * height).sum(axis=-1),
+        gradient=applied(moves, slopes).real,
+        hessian=((moves * divided.reshape(*problems, 1, moves.shape[-1])) @ dagger(moves)).real,
+    )
+
+
+def _divided_logs(values: Array, logs: Array) -> Array:
+    """The divided differences of log, in a form that holds for equal eigenvalues too."""
+    spread = (logs[..., :, None] - logs[..., None, :]) / 2 + _TINY
     roots = np.sqrt(values)
-    divided = spread / (np.sinh(spread) * roots[..., :, None] * roots[..., None, :])
-    flat = moves.reshape(*moves.shape[:3], floor.size)
-    scaled = flat * (signed * divided.reshape(*flat.shape[:2], floor.size))[:, :, None]
-    hessian = (scaled @ dagger(flat)).sum(axis=(0, 1)).real
-    return Expansion(float((signed * values * logs).sum()), gradient, hessian)
+    return spread / (np.sinh(spread) * roots[..., :, None] * roots[..., None, :])

@@ -16,6 +16,8 @@ from decoysdp.numerics.linalg import Array
 MAX_STEPS = 150
 _FINEST_GAP = 2e-5
 _PATIENCE = 25
+# The first, interior channel keeps this share: on the boundary the tangent is too steep.
+_INTERIOR_SHARE = 1e-6
 
 
 def solve_entropy(problem: EntropySdp, *, solver: str) -> EntropyBound:
@@ -62,8 +64,7 @@ def _best_mixture(problem: EntropySdp, corners: list[Array], start: Array) -> Ar
         )
         return touching.value / problem.channels.scale, np.asarray(slopes) / problem.channels.scale
 
-    # The first, interior channel keeps a small share: on the boundary the tangent is too steep.
-    floors = np.append(1e-6, np.zeros(len(start) - 1))
+    floors = np.append(_INTERIOR_SHARE, np.zeros(len(start) - 1))
     result = minimize(
         objective,
         start,

@@ -7,6 +7,8 @@ then D(σ ‖ Z(σ)) ≥ Tr σ(L − M), which leaves a linear problem.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,16 @@ from decoysdp.numerics.linalg import ROUNDOFF, Array, dagger, from_spectrum, kro
 
 # Added to σ, as a share of the scale, so that its logarithm exists.
 REGULARISER = 1e-13
+# Under this share of the scale, the tolerance stops shrinking with the value.
+_SMALL_VALUE = 1e-3
+# Per dimension, lest the rounding of L and M break Z(e^L) ≤ e^M.
+_PINCHING_HEADROOM = 100 * ROUNDOFF
+# L − M has entries up to −log(REGULARISER), about 30, and K†K is within the sum of the rows.
+_COST_ERROR = 500 * ROUNDOFF
+# A bound that is this share of the scale above the objective cannot come from a feasible problem.
+_IMPOSSIBLE_EXCESS = 1e-3
+# A conflict names the rows whose multipliers reach this share of the largest.
+_BLAMED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -28,11 +40,11 @@ class KeyTerm:
     alice: Array
     bob: Array
 
-    @property
+    @cached_property
     def kraus(self) -> Array:
         return kron(self.alice, self.bob)
 
-    @property
+    @cached_property
     def same_key(self) -> Array:
         """The entries of σ that Z keeps."""
         return kron(np.eye(len(self.alice)), np.ones((len(self.bob),) * 2))
@@ -45,9 +57,10 @@ class EntropySdp:
     tolerance: float  # the relative gap at which a solver may stop
     labels: tuple[tuple[int, int], ...]  # the (state, outcome) of each leading row
 
-    def solved(self, value: float, gap: float) -> bool:
-        """Whether this gap will do, both being in nats and divided by the scale."""
-        return min(gap, value) < self.tolerance * max(value, 1e-3)
+
+def is_solved(value: Any, gap: Any, tolerance: Any) -> Any:
+    """Whether this gap will do, with it and the value in nats and divided by the scale."""
+    return np.minimum(gap, value) < tolerance * np.maximum(value, _SMALL_VALUE)
 
 
 @dataclass(frozen=True)
@@ -81,8 +94,7 @@ def tangent(problem: EntropySdp, choi: list[Array]) -> Tangent:
         values = np.maximum(values, 0) + REGULARISER
         state = from_spectrum(values, vectors)
         log_state = from_spectrum(np.log(values), vectors)
-        # The rounding of L and M would otherwise break Z(e^L) ≤ e^M.
-        headroom = 100 * len(values) * ROUNDOFF * values[-1]
+        headroom = _PINCHING_HEADROOM * len(values) * values[-1]
         values, vectors = np.linalg.eigh(state * same_key)
         log_pinched = from_spectrum(np.log(np.maximum(values, 0) + headroom), vectors) * same_key
         costs[term.block] = costs[term.block] + dagger(kraus) @ (log_state - log_pinched) @ kraus
@@ -94,10 +106,10 @@ def tangent(problem: EntropySdp, choi: list[Array]) -> Tangent:
 def certify(problem: EntropySdp, touching: Tangent, multipliers: Array) -> EntropyBound:
     """The bound from a tangent and a solver's multipliers for the scaled constraints."""
     channels = problem.channels
-    # L − M has entries up to −log(REGULARISER), about 30, and K†K is within the sum of the rows.
-    cost_error = 500 * ROUNDOFF
-    dual = repaired_dual(channels, touching.costs, *channels.unscaled_dual(multipliers), cost_error)
-    if dual.bound > touching.value + 1e-3 * channels.scale:
+    dual = repaired_dual(
+        channels, touching.costs, *channels.unscaled_dual(multipliers), _COST_ERROR
+    )
+    if dual.bound > touching.value + _IMPOSSIBLE_EXCESS * channels.scale:
         _refuse(problem, dual)
     bound = max(dual.bound, 0) / math.log(2)
     return EntropyBound(bound, 0, dual, touching.logarithms).with_value(touching.value)
@@ -110,7 +122,7 @@ def _refuse(problem: EntropySdp, dual: DualPoint) -> None:
     if repaired_dual(channels, nothing, dual.rows, dual.trace).bound <= 0:
         raise SolverError("the solver found no channel that gives these yields")
     blame = abs(dual.rows * channels.units)
-    blamed = zip(problem.labels, blame > 0.05 * blame.max(), strict=False)
+    blamed = zip(problem.labels, blame > _BLAMED_SHARE * blame.max(), strict=False)
     raise InfeasibleStatisticsError(
         "no channel gives the results of all states at once",
         tuple(label for label, counts in blamed if counts),

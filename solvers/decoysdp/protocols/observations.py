@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from decoysdp.errors import InputError, ShapeError
-from decoysdp.numerics import checks
 from decoysdp.numerics.linalg import Array
 from decoysdp.protocols.base import Protocol
 
@@ -29,7 +29,7 @@ class Observations:
     lower: Array
     upper: Array
 
-    @property
+    @cached_property
     def gain(self) -> float:
         """The signal's click probability, for the state that clicks most."""
         return float(self.upper[0, :, 1:].sum(axis=1).max())
@@ -65,9 +65,7 @@ def _mean_chances(
     protocol: Protocol, intensities: Sequence[float], transmittances: float | Sequence[float]
 ) -> Array:
     received = np.multiply.outer(intensities, np.atleast_1d(transmittances))
-    chances = checks.real_numbers(
-        [protocol.statistics(each) for each in received.ravel().tolist()], "statistics"
-    )
+    chances = protocol.statistics_at(received.ravel())
     shape = (len(protocol.state_names), len(protocol.outcome_names))
     if chances.shape[1:] != shape:
         raise ShapeError(f"statistics must have shape {shape}, not {chances.shape[1:]}")

@@ -8,11 +8,13 @@ import numpy as np
 
 from decoysdp.numerics.linalg import Array, diagonal
 from decoysdp.protocols.base import Protocol
+from decoysdp.protocols.memo import per_protocol
 
 # The tolerances leave room enough for a share down to this.
 _ORDINARY_SHARE = 1e-2
 
 
+@per_protocol
 def outcome_rarities(protocol: Protocol) -> Array:
     """For each click outcome, 1, or less where it gets only a tiny share of the light."""
     shares = np.concatenate([diagonal(block[1:]) for block in protocol.povm], axis=1).max(axis=1)
@@ -22,6 +24,7 @@ def outcome_rarities(protocol: Protocol) -> Array:
     return np.where(shares > 0, np.minimum(shares / _ORDINARY_SHARE, 1), 1)
 
 
+@per_protocol
 def pair_rarities(protocol: Protocol) -> Array:
     """The same for each (state, click outcome)."""
     of_states = np.minimum(protocol.probabilities / _ORDINARY_SHARE, 1)

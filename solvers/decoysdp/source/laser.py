@@ -1,6 +1,7 @@
 """The model laser: ρ = q Σ p_n |n⟩⟨n| + (1 − q) |√μ⟩⟨√μ|, with p_n Poisson."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from decoysdp.source.projection import ProjectedState
 
 MAX_CUTOFF = 100
 _MAX_INTENSITY = 100
+# Covers the rounding of a tail's terms, and the terms beyond the last one summed.
+_TAIL_MARGIN = 1e-12
 
 
 def poisson(intensity: float, cutoff: int) -> Array:
@@ -22,12 +25,17 @@ def tail_weights(intensity: float, cutoff: int) -> Array:
     The tail is summed from its far end, since 1 − Σ p_n stalls at 1e-16.
     """
     terms = poisson(intensity, cutoff + 60 + int(3 * intensity))
-    return np.minimum(np.cumsum(terms[::-1])[::-1][1 : cutoff + 2] * (1 + 1e-12), 1)
+    return np.minimum(np.cumsum(terms[::-1])[::-1][1 : cutoff + 2] * (1 + _TAIL_MARGIN), 1)
 
 
 def cutoff_for(intensity: float, weight: float) -> int:
     """The fewest photons to keep so that at most `weight` is lost."""
-    return int(np.count_nonzero(tail_weights(intensity, MAX_CUTOFF - 1) > weight))
+    return int(np.count_nonzero(_all_tails(intensity) > weight))
+
+
+@lru_cache(maxsize=64)
+def _all_tails(intensity: float) -> Array:
+    return tail_weights(intensity, MAX_CUTOFF - 1)
 
 
 def laser_state(*, intensity: float, q: float, cutoff: int) -> ProjectedState:

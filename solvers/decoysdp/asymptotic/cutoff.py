@@ -1,0 +1,37 @@
+"""How many photons the laser's model keeps."""
+
+from decoysdp.source.laser import cutoff_for, poisson
+
+# The solvers' relative tolerance for a rate that is reported.
+TIGHT = 1e-7
+# Below this click probability the scaled problems would overflow, so no entropy is claimed.
+FAINTEST = 1e-60
+# The Choi SDPs grow costly, so their ε = (1 − q)√w is only kept to this share of the gain.
+_CHOI_TOLERANCE = 1e-6
+# ε_vec widens the yields that are zero, and the rate feels its root, so it is kept smaller still.
+_EIGENVECTOR_SHARE = 1e-2
+
+
+def automatic_cutoff(
+    intensities: tuple[float, ...],
+    gain: float,
+    *,
+    q: float,
+    blocks: tuple[int, ...],
+    is_eigen: bool,
+    is_choi: bool,
+) -> int:
+    """Enough photons that the cut is lost in the solvers' tolerance. The signal comes first.
+
+    A search's loose tolerance does not lower it: close intensities magnify the cut's error a
+    hundredfold.
+    """
+    allowed = (_CHOI_TOLERANCE if is_choi else TIGHT) * max(gain, FAINTEST)
+    tail = allowed * (allowed / max((1 - q) ** 2, allowed) if is_choi else TIGHT)
+    cutoff = cutoff_for(max(intensities), tail)
+    if is_eigen and q < 1:
+        # ε_vec is about 4(1 − q)√w over the block's weight.
+        weight = poisson(intensities[0], max(blocks))[-1]
+        root = _EIGENVECTOR_SHARE * allowed * weight / (4 * (1 - q))
+        cutoff = max(cutoff, cutoff_for(intensities[0], root**2))
+    return max(cutoff, max(blocks) + 1)
