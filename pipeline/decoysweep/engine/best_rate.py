@@ -1,15 +1,15 @@
 """The asymptotic rate of one point, over its taggings and its signal intensities."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 
-from decoysdp.asymptotic.rate import TIGHT, Analysis, Rate, rate_steps
+from decoysdp.asymptotic.cutoff import TIGHT
+from decoysdp.asymptotic.rate import Analysis, Rate, rate_steps
 from decoysdp.protocols.observations import Observations, simulate
+from decoysdp.side_by_side import own_clock
 from decoysdp.steps import Steps, together
 from decoysweep.engine import intensity_search
 from decoysweep.inputs.parameters import Point
-from decoysweep.inputs.plugins import build_protocol
 
 
 def best_rate(
@@ -18,13 +18,13 @@ def best_rate(
     measured: Observations | None = None,
 ) -> Steps[Rate]:
     """The larger of the taggings' rates, each at the given intensity or at its own best one."""
-    protocol = build_protocol(point.protocol, point.device)
+    protocol = point.build_protocol()
     is_native = point.solver == "native"
 
     earlier: list[Rate] = []
 
     def evaluate(tagging: str, intensity: float, tolerance: float) -> Steps[Rate]:
-        started = time.perf_counter()
+        started = own_clock()
         analysis = Analysis(
             q=point.q,
             tagging=tagging,
@@ -36,7 +36,7 @@ def best_rate(
             tolerance=tolerance if is_native else TIGHT,
         )
         seen = measured or simulate(
-            protocol, intensity, point.decoy_intensities, point.transmittance
+            protocol, intensity, point.decoy_intensities, point.transmittances
         )
         neighbour = min(
             (rate for rate in earlier if rate.tagging == tagging),
@@ -45,7 +45,7 @@ def best_rate(
         )
         rate = yield from rate_steps(protocol, seen, analysis, neighbour)
         earlier.append(rate)
-        record((rate, time.perf_counter() - started))
+        record((rate, own_clock() - started))
         return rate
 
     def with_tagging(tagging: str) -> Steps[Rate]:

@@ -9,7 +9,6 @@ from decoysdp.protocols import BUILT_IN
 from decoysweep.engine import intensity_search
 from decoysweep.engine.no_key import why_no_key
 from decoysweep.inputs.parameters import Point
-from decoysweep.inputs.plugins import build_protocol
 from decoysweep.storage.records import PointRows
 from decoysweep.storage.seal import seal
 
@@ -24,7 +23,7 @@ def solved(
 ) -> PointRows:
     """`measured` says that the rate is from counts, and not from the point's link."""
     row = identity(point) | _outcome(rate, seconds) | {"message": _message(point, rate, measured)}
-    protocol = build_protocol(point.protocol, point.device)
+    protocol = point.build_protocol()
     cells = list(product(protocol.state_names, protocol.outcome_names))
     yields = [
         {"block": block.tag.block, "state": state, "outcome": outcome, "lower": low, "upper": high}
@@ -50,16 +49,12 @@ def unsolved(point: Point, status: str, message: str, seconds: float) -> PointRo
 
 
 def is_provable(row: dict[str, Any]) -> bool:
-    return row["protocol"] in BUILT_IN and row["decoy_method"] in ("povm", "lp")
+    return row["protocol"] in (*BUILT_IN, "device") and row["decoy_method"] in ("povm", "lp")
 
 
 def identity(point: Point) -> dict[str, Any]:
     """The columns that the point alone decides."""
-    return point.parameters() | {
-        "point_id": point.point_id,
-        "method_version": point.method_version,
-        "optimised": point.signal_intensity is None,
-    }
+    return point.columns()
 
 
 def _message(point: Point, rate: Rate, measured: bool) -> str:
