@@ -23,8 +23,6 @@ from decoysdp.numerics.positive_trace import positive_traces
 
 # The error of K†CK, per unit of C's largest entry.
 _COST_ERROR = 50 * ROUNDOFF
-# Leaves the slack positive for devices that differ from ours in their twelfth digit.
-_DEVICE_MARGIN = 1e-11
 # Relative. Covers the sums in Λ, and the verifier's own bound on each trace.
 _SUM_MARGIN = 1e-10
 
@@ -87,8 +85,7 @@ def _feasible_dual(
         -at.trace_multiplier,
         cost_error=_COST_ERROR * size * largest,
     )
-    room = _DEVICE_MARGIN * (abs(dual.rows) @ channels.units + problem.scale)
-    return room / channels.units - dual.rows, room * np.eye(tag.inputs) - dual.trace
+    return -dual.rows, -dual.trace
 
 
 def _from_effects(problem: JointProblem, weights: Array, yield_multipliers: list[Array]) -> float:

@@ -91,6 +91,8 @@ class EffectEquations:
 
         now = (dagger(self._axes) * cones.spectra[:, :, None]) @ self._axes
         self._residual = self._combined(coefficients) + now[0] - self._products * now[1]
+        # The dual residual, as a share of the slack that it must fit in.
+        self.lag = float(abs(self._residual * self._give).max() / cones.spectra.mean())
         self.readings = self._read(now[0])  # Tr(rows_r E)
         self.response = (self._rows * self._give.reshape(len(rows), 1, -1)) @ dagger(self._rows)
 

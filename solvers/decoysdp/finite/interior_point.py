@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +11,18 @@ from decoysdp.finite.layout import Iterate, Layout
 from decoysdp.finite.newton_step import Linearisation
 
 MAX_ITERATIONS = 150
+# A start that is too near the boundary can strand the solver. It then starts further in.
+_CAUTIONS = (1.0, 1e2, 1e4)
+_PATIENCE = 10
+_BEARABLE_LAG = 30.0
 _LARGEST_BETA, _SMALLEST_BETA = 0.48, 1e-13
+_MAX_RETUNES = 10
 # The length is flat in β: an error of 2% costs 0.02% of the finite-size penalty.
 _BETA_ACCURACY = 0.02
-_LARGEST_BETA_STEP = math.log(2)
 # An entropy under this share of the key rounds counts as none, and needs no more digits.
 _NEGLIGIBLE = 1e-3
+# Each cone's slack stays above this share of the scale, which is room for the proof's rounding.
+_ROUNDING = 3e-11
 
 
 @dataclass(frozen=True)
@@ -37,55 +44,109 @@ class Progress:
     is_converged: bool
 
 
+@dataclass(frozen=True)
+class _Retune:
+    log_beta: float
+    error: float
+
+
 def follow_path(
-    layout: Layout, start: Iterate, tolerance: float, costs: Costs | None
+    layout: Layout, beta: float, tolerance: float, costs: Costs | None
 ) -> Iterator[Progress]:
-    """Every iterate, until the solver stalls. With `costs`, β moves to where it is best.
+    """Every iterate, until the solver gives up. With `costs`, β moves to where it is best.
 
     Where no β leaves key, it moves to the best ratio of entropy to costs instead. That ratio
     still tells a search which way the key lies.
     """
-    at, scale, retune = start, layout.problem.scale, 0.0
-    for _ in range(MAX_ITERATIONS):
-        try:
-            # A wild step may overflow. It is then refused for not being finite.
-            with np.errstate(all="ignore"):
-                here = Linearisation(layout, at)
-            if not math.isfinite(here.value + here.gap):
-                return
-            # A fit has no entropy, so its value may well be 0.
-            least = _NEGLIGIBLE * scale if layout.entropy_weights.any() else scale
-            allowed = tolerance * max(abs(here.value), least)
-            is_near = here.gap < 0.3 * scale and at.infeasibility < 0.1
-            if costs and is_near:
-                retune = _beta_error(here, costs)
-            is_close = here.gap < allowed and at.infeasibility < tolerance
-            yield Progress(at, here.value, here.gap, is_close and abs(retune) < _BETA_ACCURACY)
+    retunes: list[_Retune] = []
+    for caution in _CAUTIONS:
+        with suppress(np.linalg.LinAlgError):
+            here = Linearisation(layout, layout.start(beta, caution))
+            trail: list[Linearisation] = []
+            for _ in range(MAX_ITERATIONS):
+                trail.append(here)
+                allowed, error = _allowed_gap(here, tolerance), 0.0
+                if costs and len(retunes) < _MAX_RETUNES and _tells_beta(here, allowed):
+                    error = _beta_error(here, costs, allowed)
+                is_close = here.gap < allowed and here.at.infeasibility < tolerance
+                yield Progress(here.at, here.value, here.gap, is_close and not error)
+                if error:
+                    retunes.append(_Retune(math.log(beta), error))
+                    beta = _next_beta(retunes)
+                    here = _retraced(trail, beta)
+                elif _is_stuck(trail, allowed):
+                    break
+                else:
+                    here = Linearisation(layout, here.advanced(0.3 * allowed))
 
-            # A change of β is a change of problem, which needs room inside the cones.
-            room = 0.1 * min(abs(retune), 1) * min(at.beta * here.fall_with_beta, scale)
-            retune *= abs(retune) > _BETA_ACCURACY / 2
-            with np.errstate(all="ignore"):
-                at = here.advanced(max(0.3 * allowed, room * bool(retune)))
-        except np.linalg.LinAlgError:
-            return
-        if retune:
-            step = min(max(retune, -_LARGEST_BETA_STEP), _LARGEST_BETA_STEP)
-            at = _with_beta(layout, at, at.beta * math.exp(step))
+
+def _allowed_gap(here: Linearisation, tolerance: float) -> float:
+    scale = here.layout.problem.scale
+    # A fit has no entropy, so its value may well be 0.
+    least = _NEGLIGIBLE * scale if here.layout.entropy_weights.any() else scale
+    return max(tolerance * max(abs(here.value), least), _ROUNDING * here.degree * scale)
+
+
+def _is_stuck(trail: list[Linearisation], allowed: float) -> bool:
+    now, then = trail[-1], trail[-min(_PATIENCE, len(trail))]
+    if len(trail) < _PATIENCE or now.at.beta != then.at.beta:
+        return False
+    is_closing = now.gap < 0.7 * then.gap or (now.gap < allowed and now.entropy_lag < 5)
+    return not (is_closing or now.at.infeasibility < 0.3 * then.at.infeasibility)
+
+
+def _tells_beta(here: Linearisation, allowed: float) -> bool:
+    """Earlier on the path, the barrier's own pull would pass for statistical fluctuation."""
+    is_settled = here.at.infeasibility < 0.01 and (here.entropy_lag < 2 or here.gap < allowed)
+    return is_settled and here.gap < max(here.penalty, allowed)
+
+
+def _retraced(trail: list[Linearisation], beta: float) -> Linearisation:
+    """A change of β needs room inside the cones, so go back along the path until it has it."""
+    last = trail[-1]
+    change = abs(math.log(beta / last.at.beta))
+    while True:
+        earlier = trail.pop()
+        if earlier.gap > last.penalty * change * math.exp(change) or not trail:
+            moved = Linearisation(last.layout, _with_beta(last.layout, earlier.at, beta))
+            if moved.linear_lag < _BEARABLE_LAG or not trail:
+                return moved
 
 
 def first_beta(events: float) -> float:
-    return min(max(1 / math.sqrt(max(events, 100)), _SMALLEST_BETA), _LARGEST_BETA)
+    return _within_range(1 / math.sqrt(max(events, 400)))
 
 
-def _beta_error(here: Linearisation, costs: Costs) -> float:
-    """ln(best β / this β), if the value fell in a straight line."""
-    beta, scale = here.at.beta, here.layout.problem.scale
-    if here.value + here.gap < _NEGLIGIBLE * scale and beta * here.fall_with_beta < 1e-3 * scale:
+def _beta_error(here: Linearisation, costs: Costs, allowed: float) -> float:
+    """ln(best β / this β) if the value fell in a straight line, or 0 if that is near enough."""
+    beta, penalty = here.at.beta, max(here.penalty, 1e-300)
+    at_zero = max(here.value, 0) + penalty
+    if at_zero < _NEGLIGIBLE * here.layout.problem.scale:
         return 0.0
-    ratio = min(max(here.value, here.gap, _NEGLIGIBLE * scale) / costs.at(beta), 1)
-    best = math.sqrt(ratio * costs.secrecy / max(here.fall_with_beta, 1e-300))
-    return math.log(min(max(best, _SMALLEST_BETA), _LARGEST_BETA) / beta)
+    for_key = math.sqrt(costs.secrecy * beta / penalty)
+    reach = beta * at_zero / penalty
+    for_ratio = reach / (1 + math.sqrt(1 + reach * costs.fixed / costs.secrecy))
+    error = math.log(_within_range(min(for_key, for_ratio)) / beta)
+    shortfall = 1 - min(max(here.value / costs.at(beta), 0), 1)
+    gain = max(penalty, costs.secrecy / beta) * error**2
+    is_flat = abs(error) < 0.1 and gain < 3e-5 * (here.value - costs.at(beta))
+    return (
+        0.0 if is_flat or gain < allowed or abs(error) < _BETA_ACCURACY + 0.1 * shortfall else error
+    )
+
+
+def _next_beta(retunes: list[_Retune]) -> float:
+    """A secant step on the error. The value is convex in β, so the error understates the way."""
+    *earlier, last = retunes
+    stretch = 1.3
+    if earlier and earlier[-1].error != last.error:
+        secant = (last.log_beta - earlier[-1].log_beta) / (earlier[-1].error - last.error)
+        stretch = min(max(secant, 0.5), 4) if secant > 0 else 4
+    return _within_range(math.exp(last.log_beta + min(max(stretch * last.error, -4), 2)))
+
+
+def _within_range(beta: float) -> float:
+    return min(max(beta, _SMALLEST_BETA), _LARGEST_BETA)
 
 
 def _with_beta(layout: Layout, at: Iterate, beta: float) -> Iterate:
@@ -102,4 +163,5 @@ def _with_beta(layout: Layout, at: Iterate, beta: float) -> Iterate:
         multipliers=np.concatenate([slopes, at.multipliers[classes:]]),
         scalars=np.concatenate([at.scalars[:classes] * at.beta / beta, at.scalars[classes:]]),
         dual_scalars=np.concatenate([weights, at.dual_scalars[classes:]]),
+        infeasibility=max(at.infeasibility, 0.05),
     )

@@ -62,14 +62,17 @@ class Layout:
         # One row for each announcement's vacuum rounds, then one for each term.
         self.entropy_weights = np.vstack([tags[0].weights, *term_weights])
 
-    def start(self, beta: float, mean: float) -> Iterate:
-        """Every unknown at its natural size, with primal × dual equal to `mean` throughout."""
+    def start(self, beta: float, caution: float = 1.0) -> Iterate:
+        """Every unknown at its natural size times `caution`, and on the central path's scale."""
         problem, pulses = self.problem, self.problem.pulses
+        mean = problem.scale * caution**2
         chances = problem.chances + beta * mean
-        limits = click_limits(problem, chances)
-        ratios = diagonal(pulses.centre) / limits[..., None]
-        diagonals = 0.3 / np.maximum(ratios.max(axis=1), 1)
-        room = (diagonal(pulses.spread) * diagonals[:, None]).sum(axis=2) + pulses.spread_tail
+        limits, room = caution * click_limits(problem, chances), np.zeros(pulses.spread_tail.shape)
+        # A pulse's spread lets E be larger than its clicks suggest, which widens the spread again.
+        for _ in range(3):
+            ratios = diagonal(pulses.centre) / (limits + room)[..., None]
+            diagonals = 0.3 / np.maximum(ratios.max(axis=1), 1)
+            room = (diagonal(pulses.spread) * diagonals[:, None]).sum(axis=2) + pulses.spread_tail
         sets = [channel_set(tag, diagonals[:, tag.photons], problem.scale) for tag in problem.tags]
         flags = [0.1 / ((1 / each.upper) @ each.flags) for each in sets]
         scalars = np.concatenate([room.ravel() / 2, room.ravel() / 2, *flags])

@@ -5,6 +5,7 @@ nothing changes as β goes to 0. The entropy's gradient is the exact C. Its Hess
 relative entropy, which is right to order β.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +16,12 @@ from decoysdp.entropy.curvature import expansion
 from decoysdp.finite.effect_cone import EffectEquations, EffectStep
 from decoysdp.finite.layout import Iterate, Layout
 from decoysdp.finite.renyi import renyi_tangent, vacuum_cost
-from decoysdp.numerics.linalg import Array, dagger, diagonal
+from decoysdp.numerics.linalg import Array, dagger, diagonal, from_spectrum, hermitian_part
 
 _TO_THE_BOUNDARY = 0.97
+# Above this the relative entropy's Hessian is too far off, so C is differentiated numerically.
+_SMALL_BETA, _NUDGE = 0.02, 1e-4
+_NEARLY_FEASIBLE = 3e-3
 _SHORTEST_STEP = 1e-8
 # Rows that depend on each other would otherwise make Newton's equations singular.
 _GIVE = 1e-14
@@ -41,8 +45,8 @@ class _Entropy:
         self.traces = (abs(kraus) ** 2).sum(axis=(1, 2))
         self.kraus = kraus / np.sqrt(self.traces)[:, None, None]
         states = self.kraus @ dagger(self.kraus)
-        cost = renyi_tangent(states, layout.terms.masks[1], at.beta).cost
-        pulled = cost @ self.kraus
+        self._layout, self._beta, self._states = layout, at.beta, states
+        pulled = renyi_tangent(states, layout.terms.masks[1], at.beta).cost @ self.kraus
 
         vacuum = np.array([vacuum_cost(values, at.beta) for values in problem.key_values])
         vacuum_rows = at.choi.constraints[: problem.key_pairs.shape[1]]
@@ -57,6 +61,22 @@ class _Entropy:
         # Tr σC², which is −2 ∂h/∂β to leading order.
         squares = self.traces * (abs(pulled) ** 2).sum(axis=(1, 2))
         self.second_moments = np.concatenate([vacuum * self.values[: len(vacuum)], squares])
+
+    def hessian(self, weights: Array) -> Array:
+        """Of Σ weight × h over the terms, each σ being scaled to trace 1."""
+        space, masks = self._layout.space, self._layout.terms.masks
+        if self._beta < _SMALL_BETA:
+            return expansion(self.kraus, masks, weights, space).hessian
+        moves = self.kraus[:, None] @ space.basis @ dagger(self.kraus)[:, None]
+        terms, axes = np.nonzero(moves.any(axis=(2, 3)))
+        nudged = self._states[terms] + np.multiply.outer([_NUDGE, -_NUDGE], moves[terms, axes])
+        after, before = renyi_tangent(nudged, masks[1, terms], self._beta).cost
+        changes = np.zeros_like(moves)
+        changes[terms, axes] = (after - before) * weights[terms, None, None] / (2 * _NUDGE)
+        hessian = np.tensordot(changes, moves.conj(), ([0, 2, 3], [0, 2, 3])).real
+        # h is convex, so a negative eigenvalue is the differences' error.
+        values, vectors = np.linalg.eigh(hermitian_part(hessian))
+        return from_spectrum(np.maximum(values, 0), vectors)
 
 
 class Linearisation:
@@ -82,7 +102,10 @@ class Linearisation:
         products = at.scalars[classes:] @ at.dual_scalars[classes:]
         self.gap = at.effects.gap + at.choi.gap + float(products)
         self.degree = at.effects.spectra.size + len(at.choi.frame) + len(at.scalars) - classes
-        self.lag = float(abs(self._gradient - layout.space.coordinates(at.choi.dual)).max())
+        # The dual residuals, as shares of the slack that they must fit in.
+        residual = abs(self._gradient - layout.space.coordinates(at.choi.dual)).max()
+        self.entropy_lag = float(residual * self.degree / self.gap)
+        self.linear_lag = max(self._effects.lag, abs(self._scalar_residual / at.dual_scalars).max())
 
         chances, excess = layout.problem.chances, self._to_scalars[:classes] @ multipliers
         logs = np.log1p(np.maximum(excess, -1 + 1e-16))
@@ -92,14 +115,16 @@ class Linearisation:
         self.value = float(
             chances @ logs / at.beta + readings @ multipliers + self._weights @ self._entropy.values
         )
+        if not math.isfinite(self.value + self.gap):
+            raise np.linalg.LinAlgError("the iterate is not finite")
 
     @property
-    def fall_with_beta(self) -> float:
-        """−∂value/∂β, which is about half the variance of the bits per event."""
+    def penalty(self) -> float:
+        """−β ∂value/∂β: what this β costs, which is β/2 × the variance of the nats per event."""
         statistical = self._divergence / self.at.beta**2
         rising = self._entropy.values @ self._weight_slopes @ self.at.multipliers / self.at.beta
         falling = self._weights @ self._entropy.second_moments / 2
-        return float(max(statistical - rising + falling, 0.1 * statistical))
+        return self.at.beta * float(max(statistical - rising + falling, 0.1 * statistical))
 
     def advanced(self, least_gap: float) -> Iterate:
         """The next iterate, whose gap aims no lower than `least_gap`."""
@@ -108,8 +133,9 @@ class Linearisation:
         guess = self._direction(0)
         length = 1 / max(self._steepest_fall(guess, is_guess=True), 1)
         # A gap that outruns the dual residual strands the iterate near the boundary.
-        centring = max((1 - length) ** 2, 0.01, 0.2 * self.lag / mean, least_gap / self.gap)
-        step = self._direction(min(centring, 1) * mean, guess, length)
+        lag = max(0.2 * self.entropy_lag, self.linear_lag * (at.infeasibility < _NEARLY_FEASIBLE))
+        centring = min(max((1 - length) ** 2, 0.01, lag, least_gap / self.gap), 1)
+        step = self._direction(centring * mean, guess, length)
         length = min(_TO_THE_BOUNDARY / max(self._steepest_fall(step, is_guess=False), 0.5), 1)
         if not length > _SHORTEST_STEP:
             raise np.linalg.LinAlgError("the step has vanished")
@@ -133,8 +159,7 @@ class Linearisation:
         coupling = self._weight_slopes.T @ entropy.gradients
         coupling[layout.at_choi] += self._rows
         weights = self._weights[len(self._weights) - len(entropy.traces) :] * entropy.traces
-        stiffness = expansion(entropy.kraus, layout.terms.masks, weights, layout.space).hessian
-        stiffness += at.choi.stiffness()
+        stiffness = entropy.hessian(weights) + at.choi.stiffness()
 
         system = np.empty((count + len(stiffness),) * 2)
         system[:count, :count], system[count:, count:] = -give, stiffness

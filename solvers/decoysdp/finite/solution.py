@@ -1,7 +1,6 @@
 """Solve one joint problem: fold it, follow the path, and prove a plan from where it ends."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,7 @@ from decoysdp.finite.saddle import Saddle, unfolded
 from decoysdp.finite.symmetry import find_folding
 from decoysdp.numerics.linalg import Array
 
-_MAX_PROOFS = 6
+_MAX_PROOFS = 4
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,8 @@ class Solution:
         return self.gap > 1e-3 * self.scale
 
 
+# A wild step may overflow. It is then refused for not being finite.
+@np.errstate(all="ignore")
 def solve(
     round_: Round,
     chances: Array,
@@ -51,33 +52,40 @@ def solve(
     problem, folding = joint_problem(round_, chances, cut), find_folding(round_, chances)
     layout = Layout(folding.folded(problem))
 
-    def proved_at(progress: Progress, last: Progress) -> Solution:
+    def proved_at(progress: Progress, best: Progress) -> list[Solution]:
+        """`best` is the iterate that says most about the optimum."""
         at = progress.iterate
-        with np.errstate(all="ignore"):
+        try:
             saddle = unfolded(layout, at, folding)
             plan = proved_plan(problem, saddle, cut, leak_per_event)
+        except (SolverError, np.linalg.LinAlgError):
+            return []
         proved = float(chances @ plan.bits_per_event) * math.log(2)
-        unfinished = last.iterate.infeasibility * 1e2 * problem.scale
-        gap = max(last.value - proved, 0) + (0 if last.is_converged else last.gap + unfinished)
-        attack = (
-            at.beta * at.scalars[folding.classes] / np.bincount(folding.classes)[folding.classes]
+        gap = max(best.value - proved, 0) + (
+            0 if best.is_converged else _doubt(best, problem.scale)
         )
-        return Solution(plan, saddle, proved, gap, problem.scale, attack)
+        attack = at.beta * at.scalars[: layout.classes] / np.bincount(folding.classes)
+        return [Solution(plan, saddle, proved, gap, problem.scale, attack[folding.classes])]
 
     path: list[Progress] = []
     found: list[Solution] = []
-    for progress in follow_path(layout, layout.start(beta, problem.scale), tolerance, costs):
+    for progress in follow_path(layout, beta, tolerance, costs):
         path.append(progress)
         if progress.is_converged:
-            with suppress(SolverError, np.linalg.LinAlgError):
-                found.append(proved_at(progress, progress))
-                if found[-1].gap < 10 * progress.gap:
-                    return found[-1]
+            found += proved_at(progress, progress)
+            if found and found[-1].gap < 10 * progress.gap:
+                return found[-1]
             if sum(each.is_converged for each in path) > _MAX_PROOFS:
                 break
-    for progress in sorted(path, key=lambda each: each.gap)[:_MAX_PROOFS] if not found else ():
-        with suppress(SolverError, np.linalg.LinAlgError):
-            found.append(proved_at(progress, path[-1]))
+    # Earlier iterates have more slack, so one of them may prove more than the last.
+    best = min(path, key=lambda each: _doubt(each, problem.scale), default=None)
+    for progress in path if best else ():
+        found += proved_at(progress, best or progress)
     if not found:
         raise SolverError("the joint solver stalled before it proved anything")
     return max(found, key=lambda each: each.proved - (costs.at(each.plan.beta) if costs else 0))
+
+
+def _doubt(progress: Progress, scale: float) -> float:
+    """How far an iterate's value may lie from the optimum."""
+    return progress.gap + 100 * scale * progress.iterate.infeasibility
