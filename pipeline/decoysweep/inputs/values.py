@@ -42,7 +42,12 @@ def checked_setting(name: str, value: Any, folder: Path | None = None) -> Any:
     if is_word(value, OPTIMISE):
         known = ", ".join(key for key, each in PARAMETERS.items() if each.word == OPTIMISE)
         raise InputError(f"{name}: cannot be optimised; that works for {known}")
-    return checked_value(name, value)
+    try:
+        return checked_value(name, value)
+    except InputError as error:
+        if parameter.word and str(error).endswith("is not a number"):
+            raise InputError(f"{error}, nor the word {parameter.word}") from None
+        raise
 
 
 def is_word(value: Any, word: str) -> bool:
