@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from decoysweep.analysis.settings import SIZES, settings_of, total_loss_db, with_all_columns
@@ -92,11 +93,18 @@ def swept(settings: pd.DataFrame, besides: tuple[str, ...] = ()) -> list[str]:
     return chosen
 
 
+def by_size(table: pd.DataFrame) -> pd.DataFrame:
+    """Small blocks first, and asymptotic rows last. Otherwise the order stays."""
+    columns = with_all_columns(table)
+    sizes = columns["sifted_bits"].astype(float).fillna(columns["pulses"].astype(float))
+    return table.iloc[np.argsort(sizes.to_numpy(), kind="stable")]
+
+
 def curves(
     table: pd.DataFrame, axis: Axis | None = None
 ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
     """Each curve's swept parameters, and its rows in order. The axis is the link's unless given."""
-    table = table.reset_index(drop=True)
+    table = by_size(table).reset_index(drop=True)
     axis = axis or link_axis(table)
     settings, places = settings_of(table), axis.places(table)
     names = swept(settings, axis.along)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from decoysweep.analysis.curves import Axis, curves, link_axis, swept
+from decoysweep.analysis.curves import Axis, by_size, curves, link_axis, swept
 from decoysweep.analysis.settings import (
     SIZES,
     found_values,
@@ -33,7 +33,7 @@ def say_report(table: pd.DataFrame, every_row: bool) -> None:
     axis = link_axis(table)
     explained: dict[str, str] = {}
     if is_finite(table).any() and table[axis.column].nunique() == 1 < len(table):
-        _say_one_link(table, axis)
+        _say_one_link(by_size(table), axis)
     else:
         for settings, curve in curves(table, axis):
             label = label_of(settings) or "all points"
