@@ -1,0 +1,89 @@
+"""A link's round and the solver's plan for it, with the plain data that describes both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decoysdp.finite.plan import Plan, Security
+from decoysdp.finite.planning import best_plan
+from decoysdp.finite.rounds import Round, full_record
+from decoysdp.protocols import BUILT_IN, Device
+from decoysweep.inputs.device_file import device_protocol, device_text
+
+# Complex, unequal and not quite orthogonal, as measured ones are.
+SKEWED = device_text(
+    {
+        "states": {"R": [1, "1j"], "L": [1, "0.05-0.98j"], "H": [1, 0.02], "D": [1, "1+0.1j"]},
+        "detectors": {
+            "R": [0.6, "-0.6j"],
+            "L": [0.55, "0.56j"],
+            "H": [0.5, "0.01j"],
+            "V": [0.02, 0.45],
+        },
+        "key": {"R": "R", "L": "L"},
+        "dark_count": {"V": 3e-6},
+    }
+)
+LINK = {
+    "protocol": "bb84",
+    "device": None,
+    "q": 1.0,
+    "dark_count": 1e-6,
+    "misalignment": 0.01,
+    "x_fraction": 0.3,
+    "z_probability": 0.6,
+    "bob_z_probability": None,
+    "bob_cutoff": 1,
+    "test_fraction": 0.0,
+    "intensity_tolerance": 0.0,
+    "intensity_floor": 0.0,
+    "blocks": (0, 1),
+    "levels": (0.4, 0.1, 0.0),
+    "level_chances": (0.6, 0.3, 0.1),
+    "by_state": 1.0,
+    "key_bases": 1,
+    "transmittance": 0.05,
+    "pulses": 1e9,
+}
+_DEVICE = ("dark_count", "misalignment", "x_fraction", "z_probability", "bob_z_probability")
+_ROUND = ("q", "test_fraction", "intensity_tolerance", "intensity_floor", "blocks")
+_ARRAYS = ("intensities", "chances", "classes", "key_classes")
+
+
+@dataclass(frozen=True)
+class Planned:
+    described: dict
+    round: Round
+    chances: np.ndarray
+    plan: Plan
+
+
+def protocol_for(link):
+    device = Device(bob_cutoff=link["bob_cutoff"], **{name: link[name] for name in _DEVICE})
+    if link["device"]:
+        return device_protocol(link["device"], device)
+    return BUILT_IN[link["protocol"]](device)
+
+
+def planned(**changes):
+    link = LINK | changes
+    protocol = protocol_for(link)
+    states = len(protocol.modes)
+    intensities = np.outer(link["levels"], np.ones(states) * link["by_state"])
+    gives_key = np.zeros((len(intensities), len(protocol.announcements)), int)
+    gives_key[:, : link["key_bases"]] = 1
+    classes, key_classes = full_record(protocol, gives_key, link["test_fraction"] > 0)
+    round_ = Round(
+        protocol=protocol,
+        intensities=intensities,
+        chances=np.outer(link["level_chances"], protocol.probabilities),
+        classes=classes,
+        key_classes=key_classes,
+        **{name: link[name] for name in _ROUND},
+    )
+    received = intensities * link["transmittance"]
+    clicks = np.array([[protocol.statistics(x)[i, 1:] for i, x in enumerate(r)] for r in received])
+    chances, caps = round_.class_chances(clicks), round_.leak_caps(round_.error_rates(clicks), 1.1)
+    plan = best_plan(round_, chances, caps, link["pulses"], Security(1e-10, 1e-15)).plan
+    described = link | {name: getattr(round_, name).tolist() for name in _ARRAYS}
+    return Planned(described, round_, chances, plan)
