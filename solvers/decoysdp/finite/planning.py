@@ -54,11 +54,13 @@ def best_plan(
     *,
     cutoff: int | None = None,
     tolerance: float = TIGHT,
+    beta: float | None = None,
 ) -> Planned:
     """The plan that gives the longest key if the classes come with these chances.
 
     Some channel must give them. Never pass the counts that the plan will score: they lie a little
-    outside what any channel gives, and the fit would exploit that without limit.
+    outside what any channel gives, and the fit would exploit that without limit. `beta` is a
+    guess, which only saves time.
     """
     key_chance = chances @ (round_.sifted_bits > 0)
     fixed = chances @ leak_per_event + security.correctness_bits / pulses
@@ -69,7 +71,8 @@ def best_plan(
     cut = fitting_cut(round_, chances, leak_per_event, events, cutoff, tolerance)
     if key_chance < _FAINTEST:
         return _unlit(round_, chances, leak_per_event, cut)
-    solution = solve(round_, padded, leak_per_event, cut, first_beta(events), tolerance, costs)
+    beta = beta or first_beta(events)
+    solution = solve(round_, padded, leak_per_event, cut, beta, tolerance, costs)
     return Planned(solution.plan, float(chances @ solution.plan.bits_per_event), cut, solution)
 
 
