@@ -1,0 +1,122 @@
+"""The search for a point's best settings, all at once.
+
+A solution gives its own gradient, through the Lagrangian. While the settings give no key, the
+search climbs entropy ÷ costs, which has a slope where the length has none. Then it climbs the key.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from decoysdp.errors import SolverError
+from decoysdp.finite.planning import Planned
+from decoysdp.numerics.linalg import Array
+from decoysweep.engine.design import Budget, Design
+from decoysweep.engine.search_space import SearchSpace
+from decoysweep.inputs.parameters import Point
+
+_LOOSE = 3e-5
+_ACCURACY = 1e-4
+_MAX_STEPS = 40
+_NUDGE = 1e-6
+# Far enough into the region with key that the next climb does not start on its edge.
+_ENOUGH_RATIO = 1.02
+_LEAST_RATIO = 1e-6
+# Weaker pulses are the likelier to give entropy, where the first guess gives none.
+_DIMMINGS = (1.0, 0.2, 0.02)
+
+
+@dataclass(frozen=True)
+class Trial:
+    position: Array
+    design: Design
+    planned: Planned
+    budget: Budget
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Found:
+    best: Trial
+    trials: list[Trial]
+    on_limits: list[str]
+
+
+def best_settings(point: Point) -> Found:
+    """The best of the settings tried, solved at a loose tolerance."""
+    search = _Search(SearchSpace(point))
+    for dimming in _DIMMINGS:
+        best = search.trial(SearchSpace(point, dimming).guess)
+        if _log_ratio(best.budget) > math.log(10 * _LEAST_RATIO):
+            break
+    if best.planned.solution and _log_ratio(best.budget) < math.log(_ENOUGH_RATIO):
+        best = search.climb(best, _log_ratio, math.log(_ENOUGH_RATIO))
+    if best.budget.balance > 0:
+        # Like the key's logarithm, but finite where a trial step has none.
+        unit = 0.03 * best.budget.entropy
+        best = search.climb(best, lambda budget: math.asinh(budget.balance / unit), math.inf)
+    return Found(best, list(search.trials.values()), search.space.on_limits(best.position))
+
+
+def _log_ratio(budget: Budget) -> float:
+    return math.log(max(budget.entropy / max(budget.costs, 1e-300), 0) + _LEAST_RATIO)
+
+
+class _HighEnough(Exception):
+    pass
+
+
+class _Search:
+    def __init__(self, space: SearchSpace) -> None:
+        self.space = space
+        self.trials: dict[bytes, Trial] = {}
+
+    def trial(self, position: Array) -> Trial:
+        key = position.tobytes()
+        if key not in self.trials:
+            started = time.perf_counter()
+            design = Design(self.space.point_at(position))
+            nearest = min(
+                self.trials.values(), key=lambda t: abs(t.position - position).sum(), default=None
+            )
+            planned = design.planned(_LOOSE, nearest.planned.plan.beta if nearest else None)
+            seconds = time.perf_counter() - started
+            self.trials[key] = Trial(
+                position.copy(), design, planned, design.budget(planned), seconds
+            )
+        return self.trials[key]
+
+    def climb(self, start: Trial, score: Callable[[Budget], float], enough: float) -> Trial:
+        def depth(position: Array) -> float:
+            try:
+                height = score(self.trial(position).budget)
+            except SolverError:
+                return 1e3
+            if height > enough:
+                raise _HighEnough
+            return -height
+
+        def slope(position: Array) -> Array:
+            trial = self.trial(position)
+            if not trial.planned.solution:
+                return np.zeros(len(position))
+            nearby = position + _NUDGE * np.eye(len(position))
+            designs = [trial.design, *(Design(self.space.point_at(each)) for each in nearby)]
+            here, *others = (score(each.budget_near(trial.planned)) for each in designs)
+            return (here - np.array(others)) / _NUDGE
+
+        with suppress(_HighEnough, SolverError):
+            minimize(
+                depth,
+                start.position,
+                jac=slope,
+                method="SLSQP",
+                bounds=self.space.limits,
+                options={"ftol": _ACCURACY, "maxiter": _MAX_STEPS},
+            )
+        return max(self.trials.values(), key=lambda trial: score(trial.budget))
