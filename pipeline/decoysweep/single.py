@@ -8,8 +8,9 @@ from decoysdp.protocols.observations import Observations
 from decoysdp.steps import run_here
 from decoysweep.engine import rows
 from decoysweep.engine.best_rate import best_rate
+from decoysweep.engine.joint import joint_rows
 from decoysweep.engine.threads import one_thread
-from decoysweep.inputs.parameters import Point, make_point
+from decoysweep.inputs.parameters import NAMES, Point, make_point
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,13 +18,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class KeyRate:
-    """The fields are the columns of `key_rates.parquet`. Rates are in bits per signal pulse.
+    """One result. The fields are columns of `key_rates.parquet`.
+
+    An asymptotic `key_rate` is in bits per signal pulse. At a finite size it is `key_length` over
+    all pulses sent, decoys included. `settings` holds every parameter as it was used, with the
+    values that a search found.
 
     When `status` is `infeasible` the numbers are None, and `conflicts` lists the counts' rows, as
     (intensity, state, outcome), that no channel gives together.
     """
 
     key_rate: float | None = None
+    key_length: int | None = None
+    beta: float | None = None
     status: str
     message: str
     signal_intensity: float
@@ -32,33 +39,44 @@ class KeyRate:
     leak: float | None = None
     gap: float | None = None
     conflicts: tuple[tuple[float, str, str], ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     _yields: tuple[dict[str, Any], ...] = field(default=(), repr=False)
 
     @property
     def yields(self) -> "pd.DataFrame":
-        """The interval for each block, state and outcome."""
+        """The interval for each block, state and outcome. The joint problem has none."""
         import pandas as pd
 
         return pd.DataFrame(self._yields, columns=["block", "state", "outcome", "lower", "upper"])
 
 
-def key_rate(*, distance_km: float, **parameters: Any) -> KeyRate:
-    """The secret key rate for one setting. The keywords are a spec's keys, with one value each.
+def key_rate(**parameters: Any) -> KeyRate:
+    """The secret key for one link. The keywords are a spec's keys, with one value each.
 
     >>> result = key_rate(distance_km=100, q=0.9564, signal_intensity=0.5)
     >>> f"{result.key_rate:.3e}", result.tagging_used
     ('3.859e-03', 'fock')
+
+    `pulses` or `sifted_bits` asks for a key length, and `optimise` for a setting's best value:
+
+    >>> result = key_rate(protocol="bb84", loss_db=30, pulses=1e10, z_probability="optimise")
+    >>> f"{result.key_length:.1e}", round(result.settings["z_probability"], 2)
+    ('2.5e+06', 0.97)
     """
-    return solve(make_point(parameters | {"distance_km": distance_km}))
+    return solve(make_point(parameters))
 
 
 def solve(point: Point, measured: Observations | None = None) -> KeyRate:
     if point.solver != "native":
         require(point.solver)
     with one_thread():
-        rate = run_here(best_rate(point, measured=measured))
-    found = rows.solved(point, rate, [], 0.0)
-    shared = {
-        name: value for name, value in found.key_rate.items() if name in KeyRate.__annotations__
-    }
-    return KeyRate(**shared, _yields=tuple(found.yields))
+        if point.decoy_method == "joint":
+            assert measured is None, "measured counts reach the joint problem by their classes"
+            found = joint_rows(point)
+        else:
+            rate = run_here(best_rate(point, measured=measured))
+            found = rows.solved(point, rate, [], 0.0, measured=measured is not None)
+    row = found.key_rate
+    shared = {name: value for name, value in row.items() if name in KeyRate.__annotations__}
+    settings = {name: row[name] for name in NAMES}
+    return KeyRate(**shared, settings=settings, _yields=tuple(found.yields))

@@ -1,27 +1,29 @@
 """The task graph of one grid point, from its parameters to its rows."""
 
-import time
-
 from decoysdp.asymptotic.rate import Rate
 from decoysdp.errors import DecoyError, InfeasibleStatisticsError
-from decoysdp.steps import Steps, run_here
+from decoysdp.side_by_side import own_clock, run_side_by_side
+from decoysdp.steps import Steps
 from decoysweep.engine import rows
 from decoysweep.engine.best_rate import best_rate
+from decoysweep.engine.joint import joint_steps
 from decoysweep.inputs.parameters import Point
 from decoysweep.storage.records import PointRows
 
 
 def solve_points(points: list[Point]) -> list[PointRows]:
-    return [run_here(point_steps(point)) for point in points]
+    return run_side_by_side([point_steps(point) for point in points])
 
 
 def point_steps(point: Point) -> Steps[PointRows]:
     """Whatever goes wrong in a point becomes its row, and never a rate."""
-    started = time.perf_counter()
+    started = own_clock()
     tried: list[tuple[Rate, float]] = []
     try:
+        if point.decoy_method == "joint":
+            return (yield from joint_steps(point))
         rate = yield from best_rate(point, tried.append)
-        return rows.solved(point, rate, tried, time.perf_counter() - started)
+        return rows.solved(point, rate, tried, own_clock() - started)
     except (KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException as error:  # a solver's panic is no Exception
@@ -29,4 +31,4 @@ def point_steps(point: Point) -> Steps[PointRows]:
         message = (
             str(error) if isinstance(error, DecoyError) else f"{type(error).__name__}: {error}"
         )
-        return rows.unsolved(point, status, message, time.perf_counter() - started)
+        return rows.unsolved(point, status, message, own_clock() - started)

@@ -1,0 +1,124 @@
+"""The rows of a point that the joint problem decides: a key length, or its asymptotic limit."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from decoysdp.finite.planning import Planned
+from decoysdp.steps import Job, Steps
+from decoysweep.engine.design import Design
+from decoysweep.engine.no_key import why_no_key
+from decoysweep.inputs.parameters import Point
+from decoysweep.inputs.plugins import OWN_PROTOCOL
+from decoysweep.storage.records import PointRows
+from decoysweep.storage.seal import seal
+
+_USUAL_TRIALS = 10
+
+
+@dataclass(frozen=True)
+class PlannedPoint:
+    """`design.point` holds the values that a search found."""
+
+    design: Design
+    planned: Planned
+    on_limits: list[str]
+    evaluations: list[dict[str, Any]]
+
+    @property
+    def pulses(self) -> float:
+        return float(math.ceil(self.design.pulses))
+
+
+def plan_point(point: Point) -> PlannedPoint:
+    if not point.optimised_settings:
+        design = Design(point)
+        return PlannedPoint(design, design.planned(), [], [])
+    from decoysweep.engine.settings_search import best_settings
+
+    found = best_settings(point)
+    design = found.best.design
+    evaluations = [
+        _outcome(PlannedPoint(each.design, each.planned, [], []), each.seconds)
+        for each in found.trials
+        if each is not found.best and point.optimised_settings == ("signal_intensity",)
+    ]
+    planned = design.planned(beta=found.best.planned.plan.beta)
+    return PlannedPoint(design, planned, found.on_limits, evaluations)
+
+
+def joint_steps(point: Point) -> Steps[PointRows]:
+    [rows] = yield [Job(joint_rows, (point,), _USUAL_TRIALS if point.optimised_settings else 1)]
+    return rows
+
+
+def joint_rows(point: Point) -> PointRows:
+    started = time.perf_counter()
+    result = plan_point(point)
+    outcome = _outcome(result, time.perf_counter() - started)
+    used = result.design.point
+    if used.is_finite:
+        used = used.with_values({"pulses": result.pulses})
+    row = used.columns() | outcome | {"message": _message(result, outcome["key_rate"])}
+    plan = result.planned.plan.certificate()
+    is_provable = not OWN_PROTOCOL.fullmatch(point.protocol)
+    certificates = [{"plan": plan, "seal": seal(row, plan)}] if is_provable else []
+    return PointRows(row, [*result.evaluations, outcome], [], certificates)
+
+
+def _outcome(result: PlannedPoint, seconds: float) -> dict[str, Any]:
+    design, planned = result.design, result.planned
+    if design.point.is_finite:
+        length, share = design.length(planned, result.pulses), design.parts / result.pulses
+        bits = length.bits * design.parts
+        numbers = {
+            "key_length": bits,
+            "beta": planned.plan.beta,
+            "key_rate": bits / result.pulses,
+            "entropy": length.entropy * share,
+            "leak": length.leak * share,
+        }
+    else:
+        budget = design.budget(planned)
+        entropy = max(budget.entropy, 0.0)
+        numbers = {
+            "key_rate": max(entropy - budget.costs, 0.0),
+            "entropy": entropy,
+            "leak": budget.costs,
+        }
+    return numbers | {
+        "signal_intensity": design.point.signal_intensity,
+        "gap": planned.gap * design.rate_per_entropy,
+        "status": "ok" if numbers["key_rate"] > 0 else "no_key",
+        "message": "",
+        "tagging_used": "fock",
+        "alice_cutoff_used": planned.cut.cutoff,
+        "seconds": seconds,
+    }
+
+
+def _message(result: PlannedPoint, key_rate: float) -> str:
+    design, notes = result.design, []
+    budget = design.budget(result.planned)
+    if not key_rate:
+        notes.append(_why_no_key(design, result.planned))
+    elif result.on_limits:
+        notes.append(f"the search ended on the limit of {' and '.join(result.on_limits)}")
+    if (
+        result.planned.is_loose
+        and budget.balance + result.planned.gap * design.rate_per_entropy > 0
+    ):
+        notes.append("a solver stopped short of its optimum, so more key may be possible")
+    return "; also, ".join(notes)
+
+
+def _why_no_key(design: Design, planned: Planned) -> str:
+    point = design.point
+    if point.is_finite and planned.solution and design.gives_key_in_the_limit():
+        key_rounds = design.pulses * (design.chances @ (design.round.sifted_bits > 0))
+        size = "pulses" if point.sifted_bits is None else "sifted_bits"
+        hint = "" if len(point.optimised_settings) > 3 else ", or optimise more of the settings"
+        return f"the block is too small, with {key_rounds:.3g} key rounds; raise {size}{hint}"
+    error_rate = float(design.round.error_rates(design.clicks)[0])
+    return why_no_key(point, error_rate, design.round.intensities[0, 0])
