@@ -147,5 +147,6 @@ def _say_length(result: "KeyLength") -> None:
         ("", "", "", ""),
         *((name, "", "", f"{round(bits):,}") for name, bits in totals.items()),
     ]
-    count = "fitted count" if result.is_forecast else "count"
+    observed = tuple(each.observed for each in result.fit.classes)
+    count = "count" if result.counts == observed else "fitted count"
     say_table(("class", count, "bits per event", "bits"), rows)

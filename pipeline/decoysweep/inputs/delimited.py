@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from decoysdp.errors import InputError
 from decoysweep.inputs.text import folded, shorten
@@ -28,9 +29,10 @@ class Form:
     other_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def places(self, header: list[str], name: str) -> list[int]:
-        exact = [place for place, title in enumerate(header) if folded(title) == name]
+        readings = list(enumerate(map(_readings, header)))
         wanted = {name, *self.other_names.get(name, ())}
-        return exact or [place for place, title in enumerate(header) if wanted & _readings(title)]
+        exact = [place for place, found in readings if found[0] == name]
+        return exact or [place for place, found in readings if not wanted.isdisjoint(found)]
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,12 @@ def find_table(text: str, forms: Sequence[Form]) -> Sheet:
     return Sheet(form, {name: header[place] for name, place in places.items()}, rows)
 
 
-def _readings(title: str) -> set[str]:
-    """`Loss (dB)` reads as loss_db and as loss, and `QBER in %` as qber."""
-    title = re.sub(r"(?i)(\bin\s*|[/_]\s*)?(%|percent|pct)", " ", title[:100])
-    return {
-        folded(re.sub(r"[][()/]", " ", title)),
-        folded(re.sub(r"\(.*\)|\[.*\]", " ", title)),
-    }
+@lru_cache(maxsize=1024)
+def _readings(title: str) -> tuple[str, ...]:
+    """The title itself first. `Loss (dB)` also reads as loss_db and loss, `QBER in %` as qber."""
+    plain = re.sub(r"(?i)(\bin\s*|[/_]\s*)?(%|percent|pct)", " ", title[:100])
+    without = (re.sub(marks, " ", plain) for marks in (r"[][()/]", r"\(.*\)|\[.*\]"))
+    return tuple(map(folded, (title[:100], *without)))
 
 
 def _header(lines: list[str], forms: Sequence[Form]) -> tuple[int, str, list[str], Form]:

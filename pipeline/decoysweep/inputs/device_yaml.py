@@ -49,6 +49,7 @@ def _tidied(text: str) -> list[str]:
             line = f"  {entry[1]}: {entry[2]}" if line[0] == " " or "[" in line else line
         in_title = in_title and line.strip()[:1] in ("", "#")
         line = re.sub(r"(?<=:) *- *(?=[,}#]|$)", ' "-" ', line)
+        line = re.sub(r"([\[,;] *-) +(?=[\dij.])", r"\1", line)
         line = re.sub(r"\[([^][]*)\]", _with_decimal_points, line)
         lines.append(_COMMA_IN_VALUE.sub(r"\1.\2", line))
     return lines

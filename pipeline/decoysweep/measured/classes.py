@@ -129,6 +129,8 @@ def _names(pairs: frozenset[Pair], protocol: Protocol) -> tuple[str, str]:
             return name, "right"
         if pairs == frozenset().union(*(basis.wrong for basis in bases)):
             return name, "errors"
+        if pairs == {(i, min(pairs)[1]) for basis in bases for i in basis.states}:
+            return name, protocol.outcome_names[min(pairs)[1] + 1]
     raise InputError("a class merges clicks that no table does")
 
 

@@ -125,6 +125,7 @@ def _planned(setup: Setup, round_: Round, chances: Array, pulses: float) -> tupl
         pulses=in_block,
         forecast=0,
         chances_seen_in=None if "decoy_probabilities" in setup.given else float(setup.table.pulses),
+        fitted_to=setup.table.fingerprint,
     )
     return plan, chances * in_block
 

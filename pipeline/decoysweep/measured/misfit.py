@@ -141,6 +141,6 @@ def _suspects(report: FitReport | None, table: Table, protocol_name: str) -> Ite
         yield "bob_z_probability: how often Bob measures Z, if not as often as Alice sends it"
     yield "intensity_tolerance: how far each intensity may be from the stated one"
     if protocol_name != "bb84":
-        yield "dark_count: Bob's detectors are taken to click at least this often"
+        yield "dark_count: it is part of Bob's model, so it must be the detectors' true one"
     yield "protocol: a device file can hold the measured states, and unequal detectors"
     yield "q: a lower one allows more, if the pulses' phases are less random than stated"

@@ -56,6 +56,7 @@ class KeyPlan:
     pulses: float  # of the block that it was made for
     forecast: int  # that block's expected length
     chances_seen_in: float | None = None  # pulses, where Alice's chances were read from counts
+    fitted_to: str | None = None  # the fingerprint of the counts that it was made from
 
     @property
     def is_for_one_half(self) -> bool:
@@ -111,6 +112,7 @@ class KeyPlan:
                 "secrecy_bits": self.security.secrecy_bits(self.plan.beta),
                 "correctness_bits": self.security.correctness_bits,
                 "chances_seen_in": self.chances_seen_in,
+                "fitted_to": self.fitted_to,
             },
             "levels": [
                 {
@@ -167,16 +169,18 @@ def security_of(settings: Mapping[str, Any]) -> Security:
 
 def checksum(content: Mapping[str, Any]) -> str:
     """It shows an edit, but is no signature: anyone can compute it."""
-    return hashlib.sha256(json.dumps(_as_floats(content)).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps(_plain_numbers(content), sort_keys=True).encode()).hexdigest()[
+        :32
+    ]
 
 
-def _as_floats(value: Any) -> Any:
+def _plain_numbers(value: Any) -> Any:
     """Other programs rewrite 1.0 as 1, which is no edit."""
     if isinstance(value, Mapping):
-        return {name: _as_floats(each) for name, each in value.items()}
+        return {name: _plain_numbers(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_floats(each) for each in value]
-    return float(value) + 0.0 if type(value) in (int, float) else value
+        return [_plain_numbers(each) for each in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _readable(content: Mapping[str, Any]) -> str:

@@ -45,6 +45,7 @@ class _Block(_Part):
     secrecy_bits: float
     correctness_bits: float
     chances_seen_in: Annotated[float, Field(ge=1)] | None
+    fitted_to: str | None
 
 
 class _Level(_Part):
@@ -158,6 +159,7 @@ def _plan(file: _File) -> KeyPlan:
         pulses=file.block.pulses,
         forecast=int(file.block.forecast_bits),
         chances_seen_in=file.block.chances_seen_in,
+        fitted_to=file.block.fitted_to,
     )
 
 

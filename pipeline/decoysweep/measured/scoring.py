@@ -25,7 +25,7 @@ def score(
 ) -> KeyLength:
     round_ = plan.round
     _check_settings(given, plan)
-    table = _in_the_plans_order(file.table(round_.protocol, unrecorded), plan)
+    table = in_the_plans_order(file.table(round_.protocol, unrecorded), plan)
     sending.check_chances(table, round_, confidence, "the plan", plan.chances_seen_in)
     if table.has_unopened:
         sending.check_opened_share(table, round_, confidence)
@@ -43,7 +43,7 @@ def score(
     fit = fit_of(table, round_, confidence)
     result = KeyLength(
         status="infeasible",
-        is_forecast=not table.is_counted,
+        is_forecast=not table.is_counted or table.fingerprint == plan.fitted_to,
         pulses=table.pulses,
         fit=fit,
         notes=_notes(table, plan),
@@ -95,7 +95,7 @@ def _agree(given: Any, planned: Any) -> bool:
     return bool(given == planned)
 
 
-def _in_the_plans_order(table: Table, plan: KeyPlan) -> Table:
+def in_the_plans_order(table: Table, plan: KeyPlan) -> Table:
     """Levels pair off by brightness, and each intensity must be within the plan's tolerance."""
     round_, names = plan.round, plan.level_names
     if len(table.levels) != len(names):
@@ -121,6 +121,8 @@ def _in_the_plans_order(table: Table, plan: KeyPlan) -> Table:
 
 def _notes(table: Table, plan: KeyPlan) -> tuple[str, ...]:
     notes = []
+    if table.fingerprint == plan.fitted_to:
+        notes.append("The plan was made from these very counts, so it was not fixed before them.")
     if not table.is_counted:
         notes.append(
             "Rates are not counts, so this is an estimate. A key needs the block's own counts."

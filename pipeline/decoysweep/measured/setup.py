@@ -70,6 +70,13 @@ class Setup:
         return found
 
     def why_no_key(self, otherwise: str | None = None) -> str:
+        if cross := self.protocol.cross_clicks:
+            seen = [pair for tally in self.table.levels[0].tallies for pair in tally.pairs]
+            if sum(click + 1 == cross.outcome for _, click in seen) < len(self.protocol.modes):
+                name = self.protocol.outcome_names[cross.outcome]
+                return (
+                    f"only the outcome {name} limits Eve's bright pulses; record it for each state"
+                )
         right, wrong = classes.key_tallies(self.table.levels[:1], self.protocol, 0)
         signal, rate = self.table.levels[0].intensity, wrong / (right + wrong or 1)
         return why_no_key(self.point, rate, signal, measured=True, otherwise=otherwise)

@@ -32,6 +32,7 @@ _OTHER_NAMES = {
     "detections": (*_CLICKS, "sifted", "sifted_bits", "sifted_counts", "n_det"),
     "errors": ("error", "error_count", "error_counts", "bit_errors", "wrong", "n_err"),
     "opened": ("tested", "disclosed"),
+    "multi_clicks": ("multi_click", "multiple_clicks", "double_clicks"),
     "gain": ("yield", "gains", "q_mu", "q_μ", "detection_probability"),
     "qber": ("error_rate", "e_mu", "e_μ", "ber", "bit_error_rate"),
 }
@@ -39,7 +40,7 @@ _BY_OUTCOME = Form(("intensity", "state", "outcome", "count"), ("sent", "level")
 _SIFTED = ("intensity", "basis", "sent", "detections")
 _FORMS = (
     _BY_OUTCOME,
-    Form((*_SIFTED, "errors"), ("level", "opened"), _OTHER_NAMES),
+    Form((*_SIFTED, "errors"), ("level", "opened", "multi_clicks"), _OTHER_NAMES),
     Form((*_SIFTED, "qber"), ("level",), _OTHER_NAMES),
     Form(("intensity", "gain", "qber"), ("sent", "basis", "level"), _OTHER_NAMES),
 )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from decoysdp.errors import InputError
 from decoysdp.protocols import Protocol
+from decoysdp.protocols.passive import MULTI_CLICK
 from decoysweep.inputs.counts import cells
 from decoysweep.inputs.counts.bases import Basis, z_and_x
 from decoysweep.inputs.counts.table import (
@@ -32,10 +33,16 @@ class _Row:
     right: float
     wrong: float
     unopened: int | None = None
+    multi_clicks: int = 0
 
 
 def laid_out(sheet: Sheet, protocol: Protocol) -> Table:
     z, x = z_and_x(protocol)
+    if protocol.cross_clicks and "multi_clicks" not in sheet.titles:
+        raise InputError(
+            "a passive receiver gives no key unless its multiple clicks are counted: give the "
+            "columns intensity, basis, sent, detections, errors and multi_clicks"
+        )
     bases = dict(zip(BASIS_NAMES, (z, x), strict=True))
     if "basis" not in sheet.titles:
         bases = {"Z+X": _pooled(z, x, protocol)}
@@ -97,7 +104,11 @@ class _Reader:
             also = "" if opened is None else f" and {opened} opened"
             raise InputError(f"has {errors} errors{also}, but {detections} detections")
         unopened = None if opened is None else int(detections - opened)
-        return _Row(sent, compared - errors, errors, unopened)
+        is_passive = self.protocol.cross_clicks is not None
+        several = cells.whole("multi_clicks", row["multi_clicks"]) if is_passive else 0
+        if detections + several > sent:
+            raise InputError(f"has more clicks than the {sent} pulses sent")
+        return _Row(sent, compared - errors, errors, unopened, several)
 
     def _share(self, column: str, row: dict[str, str]) -> float:
         return cells.share(column, row[column], self.in_percent[column])
@@ -140,6 +151,9 @@ def _level(
             Tally(basis.right, row.right, name, "right"),
             Tally(basis.wrong, row.wrong, name, "errors"),
         ]
+        if cross := protocol.cross_clicks:
+            pairs = frozenset((state, cross.outcome - 1) for state in basis.states)
+            tallies.append(Tally(pairs, row.multi_clicks, name, MULTI_CLICK))
         if row.unopened and number >= len(protocol.announcements):
             raise InputError(f"{index.describe(key)}: {name} gives no key, so all of it is opened")
         if row.unopened is not None and number < len(protocol.announcements):
