@@ -1,5 +1,8 @@
+import contextlib
 import io
+import json
 import re
+import runpy
 
 import numpy as np
 import pandas as pd
@@ -8,8 +11,10 @@ from scipy import stats
 
 import decoysweep
 from decoysdp.protocols.confidence import clopper_pearson
-from decoysweep import key_rate, key_rate_from_counts
-from helpers import NOISY, protocol_of, written
+from decoysweep import InputError, key_rate, key_rate_from_counts
+from decoysweep.inputs.counts import open_counts
+from helpers import NOISY, ROOT, protocol_of, written
+from simulated_lab import block
 
 CLEAN = "".join(
     line for line in decoysweep.example("simulated-counts").splitlines(True) if line[0] != "#"
@@ -73,6 +78,10 @@ def grouped(text, mark):
         CLEAN.upper().replace("-", " ").encode(),
         CLEAN.replace(",", " , ").replace("\n", " \n\n,,,\n ").encode(),
         CLEAN.replace(",", "   ").encode(),
+        ("# " + CLEAN + '#0.7,0,z-late,1\n# a 2" lens, "new\n######\n').encode(),
+        CLEAN.replace("intensity,state,outcome,count", "μ,Alice,Detector,Clicks").encode(),
+        TABLE.assign(pulses=9e11, clicks="many").to_csv(index=False).encode(),
+        TABLE.set_index(pd.Index(["#N/A"] * len(TABLE), name="note")).to_csv().encode(),
         grouped(CLEAN.replace(",", ";").replace(".", ","), ".").encode(),
         ("Messung für Tag 3,,,\n\n" + CLEAN.replace("0.1,", "1e-1,")).encode("cp1252"),
         TABLE.sample(frac=1, random_state=0).iloc[:, ::-1].to_csv().encode(),
@@ -82,9 +91,10 @@ def grouped(text, mark):
 )
 def test_counts_as_people_save_them(tmp_path, content):
     (tmp_path / "saved.csv").write_bytes(content)
-    expected = key_rate_from_counts(TABLE, **SETTINGS)
-    assert expected.key_rate > 0
-    assert key_rate_from_counts(tmp_path / "saved.csv", **SETTINGS) == expected
+    expected, found = (
+        open_counts(source).table(protocol_of()) for source in (TABLE, tmp_path / "saved.csv")
+    )
+    assert sorted(found.levels, key=repr) == sorted(expected.levels, key=repr)
 
 
 @pytest.mark.parametrize(
@@ -105,6 +115,11 @@ def test_counts_as_people_save_them(tmp_path, content):
         (WITH_SENT.assign(sent=5).to_csv(index=False), ["but sent is 5"]),
         (TABLE.assign(sent=10**12).to_csv(index=False), ["add up to"]),
         (TABLE.assign(count=0).to_csv(index=False), ["pulses"]),
+        (CLEAN + "#N/A,0,z-late,1\n", ["line 74", "intensity", "#N/A"]),
+        (CLEAN + "#DIV/0!,,,\n", ["line 74", "#DIV/0!"]),
+        (CLEAN + "#BEZUG!,0,z-late,1\n", ["line 74", "#BEZUG!"]),
+        (CLEAN + "#####,0,z-late,1\n", ["line 74", "#####"]),
+        (CLEAN + '0.7,0,"z-late,1\n0.7,1,z-late,1\n', ["line 74", "never closed"]),
         (CLEAN.splitlines()[0], ["no rows"]),
         ("x" * 5_000_000, ["larger than"]),
     ],
@@ -155,3 +170,33 @@ def test_windows_that_conflict_are_infeasible(factor):
     )
     assert result.status == "infeasible"
     assert {(0.5, "0", "x-late"), (0.5, "0", "z-late")} <= set(result.conflicts)
+
+
+def with_z(probability):
+    return block(1, 10**11, protocol="three-state", z_probability=probability, dark_count=0)
+
+
+def test_a_default_z_probability_that_the_counts_contradict_is_refused(cli, tmp_path):
+    path = written(tmp_path / "counts.csv", with_z(0.1).to_csv(index=False))
+    assert cli("counts", path, "--q", 1).is_one_line_error("z_probability", "show 0.1, not 0.6667")
+    right = json.loads(cli("counts", path, "--q", 1, "--z-probability", 0.1, "--json").out)
+    sifted = 0.1 * 0.9 * 0.5 * 10**-1.5
+    assert 0.2 * sifted < right["key_rate"] < sifted and right["warnings"] == []
+    wrong = cli("counts", path, "--q", 1, "--z-probability", 0.5)
+    assert wrong.status == 0 and "warning: z_probability: the pulses sent show 0.1" in wrong.err
+
+
+def test_states_of_one_basis_that_are_sent_unequally_are_refused_too():
+    table = with_z(2 / 3)
+    for state, factor in (("0", 1.5), ("1", 0.5)):
+        chosen = table["state"] == state
+        table.loc[chosen, ["count", "sent"]] = (table[chosen][["count", "sent"]] * factor).round()
+    with pytest.raises(InputError, match="not sent equally often"):
+        key_rate_from_counts(table, q=1)
+
+
+def test_the_bundled_tables_are_what_their_scripts_print():
+    for name, example in (("bases", "simulated-bases"), ("pass", "simulated-pass")):
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            runpy.run_path(str(ROOT / "examples" / f"simulate_{name}.py"))
+        assert printed.getvalue() == decoysweep.example(example)

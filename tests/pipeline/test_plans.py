@@ -1,0 +1,265 @@
+"""Forecasts, plans, and the lengths that plans give blocks."""
+
+import json
+import math
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from decoysweep import InputError, key_length_from_counts
+from decoysweep.inputs.counts import open_counts
+from decoysweep.measured.classes import counts_by_class
+from decoysweep.measured.misfit import fit_of
+from decoysweep.measured.plan_file import checksum
+from decoysweep.measured.scoring import in_the_plans_order
+from decoysweep.measured.sending import CountsWarning
+from helpers import DATA, written
+from simulated_lab import DEVICE, block, by_basis
+
+SETTINGS = {"protocol": "bb84", "q": 0.97, "f_ec": 1.16}
+# In the order of a plan's levels, so that a block's tallies can be summed with no checks.
+ORDERED = {0.5: 0.7, 0: 0.1, 0.1: 0.2}
+
+
+@pytest.fixture(scope="module")
+def plan(tmp_path_factory):
+    path = tmp_path_factory.mktemp("plan") / "plan.json"
+    key_length_from_counts(block(None), save_plan=path, **SETTINGS)
+    return path
+
+
+def saved(tmp_path, table):
+    return written(tmp_path / "counts.csv", table.to_csv(index=False))
+
+
+def test_a_device_gets_the_same_length_from_the_file_alone(cli, tmp_path, plan):
+    table, content = block(1), json.loads(plan.read_text())
+    intensities = {each["name"]: each["intensity"]["0"] for each in content["levels"]}
+    counts = table.set_index(["intensity", "state", "outcome"])["count"].to_dict()
+    events = [
+        sum(counts[intensities[each["level"]], *click] for click in each["clicks"])
+        for each in content["classes"]
+    ]
+    events[0] = 10**9 - sum(events)
+    total = sum(
+        count * (Fraction(each["bits_per_event"]) - Fraction(each["leak_per_event"]))
+        for count, each in zip(events, content["classes"], strict=True)
+    )
+    beta = content["block"]["beta"]
+    expected = math.floor(total - 50 - math.log2(1e10) / beta + 1)
+    assert content["block"]["secrecy_bits"] == pytest.approx(math.log2(1e10) / beta - 1, abs=1e-6)
+
+    path = saved(tmp_path, table)
+    found = json.loads(cli("counts", path, "--plan", plan, "--q", 0.97, "--json").out)
+    assert (found["key_length"], found["is_forecast"], found["status"]) == (expected, False, "ok")
+    assert found["key_rate"] == expected / 1e9 and [x["count"] for x in found["classes"]] == events
+    printed = cli("counts", path, "--plan", plan).out
+    assert f"key length: {expected:,} bits" in printed and "forecast" not in printed
+    assert all(word in printed for word in ("0.5: Z key", "bits per event", "leak", "secrecy"))
+    assert cli("verify", plan).out.startswith("passed")
+
+
+def test_counts_give_no_key_by_a_plan_that_was_made_from_them(plan):
+    result = key_length_from_counts(block(None).iloc[::-1], plan=plan)
+    assert result.is_forecast and "these very counts" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("link", "pulses", "loss_db"),
+    [
+        ({"protocol": "bb84"}, 4 * 10**6, 5),
+        ({"protocol": "three-state", "x_fraction": 0.3, "dark_count": 0}, 10**8, 10),
+        ({"protocol": DEVICE, "dark_count": 1e-7}, 10**8, 5),
+    ],
+    ids=["bb84", "three-state", "device"],
+)
+def test_a_forecast_is_near_the_mean_length_that_its_plan_gives_later(link, pulses, loss_db):
+    forecasts = [
+        key_length_from_counts(block(seed, pulses, loss_db, **link), q=0.98, **link)
+        for seed in range(4)
+    ]
+    assert any(each.observed == 0 for each in forecasts[0].fit.classes)
+    protocol = forecasts[0].plan.round.protocol
+    later = [
+        open_counts(block(seed, pulses, loss_db, ORDERED, **link)).table(protocol)
+        for seed in range(100, 125)
+    ]
+    ratios = [
+        each.key_length
+        / np.mean([each.plan.length(counts_by_class(x, each.plan.round)).bits for x in later])
+        for each in forecasts
+    ]
+    assert abs(np.mean(ratios) - 1) < 0.03
+
+
+@pytest.mark.parametrize(
+    ("link", "form", "pulses"),
+    [
+        ({"protocol": "bb84", "z_probability": 0.8}, by_basis, 10**4),
+        ({"protocol": "bb84", "z_probability": 0.8}, lambda table: table, 10**10),
+        ({"protocol": DEVICE, "dark_count": 1e-7}, lambda table: table, 10**5),
+    ],
+    ids=["by basis", "large", "device"],
+)
+def test_honest_blocks_raise_no_more_false_alarms_than_the_confidence_allows(link, form, pulses):
+    plan = key_length_from_counts(form(block(None, pulses, **link)), q=1, **link).plan
+    tables = [
+        open_counts(form(block(seed, pulses, levels=ORDERED, **link))).table(plan.round.protocol)
+        for seed in range(20)
+    ]
+    fits = [fit_of(in_the_plans_order(table, plan), plan.round, 0.9) for table in tables]
+    assert sum(not fit.passed for fit in fits) <= 2
+    assert max(fit.misfit for fit in fits) > 0.5
+
+
+def test_a_worse_block_gives_a_shorter_length_and_no_error(plan):
+    usual = key_length_from_counts(block(1), plan=plan).key_length
+    lossy = key_length_from_counts(block(1, loss_db=18), plan=plan)
+    assert lossy.status == "ok" and 0.3 * usual < lossy.key_length < 0.5 * usual
+    with pytest.warns(CountsWarning, match="must abort"):
+        noisy, hopeless = (
+            key_length_from_counts(block(1, misalignment=e), plan=plan) for e in (0.02, 0.2)
+        )
+        assert key_length_from_counts(block(1, loss_db=80), plan=plan).key_length == 0
+    assert 0 < noisy.key_length < 0.95 * usual
+    assert (hopeless.status, hopeless.key_length) == ("no_key", 0)
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "words"),
+    [
+        (block(1, levels={0.5: 0.7, 0.12: 0.2, 0: 0.1}), (), ["intensity 0.12", "plan has 0.1"]),
+        (block(1, levels={0.5: 0.8, 0.1: 0.2}), (), ["the plan has the levels"]),
+        (block(1, levels={0.5: 0.69, 0.1: 0.21, 0: 0.1}), (), ["pulses sent contradict the plan"]),
+        (block(1, z_probability=0.81), (), ["pulses sent contradict the plan"]),
+        (block(1, protocol="three-state"), (), ["unknown outcome"]),
+        (by_basis(block(1)), (), ["make a plan for"]),
+        (block(1), ("--q", 1), ["q: the plan has 0.97"]),
+        (block(1), ("--protocol", "bb84-passive"), ["protocol: the plan has"]),
+        (block(1), ("--protocol", "six-state-device.yaml"), ["another device"]),
+        (block(1), ("--epsilon-secrecy", 1e-5), ["epsilon_secrecy"]),
+        (block(1), ("--save-plan", "other.json"), ["leave out"]),
+    ],
+    ids=lambda value: str(value)[-30:],
+)
+def test_counts_that_contradict_the_plan_are_refused(cli, tmp_path, plan, table, flags, words):
+    outcome = cli("counts", saved(tmp_path, table), "--plan", plan, *flags)
+    assert outcome.is_one_line_error(*words), outcome
+
+
+def test_a_receiver_that_is_not_the_plans_gets_no_key(plan):
+    result = key_length_from_counts(block(1, bob_z_probability=0.7), plan=plan)
+    assert (result.status, result.key_length) == ("infeasible", None)
+    assert any(each.startswith("bob_z_probability") for each in result.suspects)
+
+
+def edited(tmp_path, plan, path, change, is_sealed):
+    content = json.loads(plan.read_text())
+    *parents, last = path
+    place = content
+    for name in parents:
+        place = place[name]
+    place[last] = change(place.get(last) if isinstance(place, dict) else place[last])
+    if is_sealed:
+        content["checksum"] = checksum({k: v for k, v in content.items() if k != "checksum"})
+    return written(tmp_path / "edited.json", json.dumps(content))
+
+
+@pytest.mark.parametrize(
+    ("path", "change", "words"),
+    [
+        (("classes", 1, "bits_per_event"), lambda x: x + 1e-4, "cannot show"),
+        (("classes", 0, "bits_per_event"), lambda _: 1e-6, "cannot show"),
+        (("settings", "q"), lambda _: 0.9, "cannot show"),
+        (("settings", "intensity_tolerance"), lambda _: 0.01, "cannot show"),
+        (("levels", 2, "intensity", "+"), lambda _: 0.11, "cannot show"),
+        (("block", "beta"), lambda x: 2 * x, "cannot show"),
+        (("block", "secrecy_bits"), lambda x: x / 2, "does not follow"),
+        (("classes", 5, "name"), lambda _: "0.5: Z key", "does not follow"),
+        (("classes", 1, "leak_per_event"), lambda _: -1.0, "leak_per_event"),
+        (("proof", "bits_per_event"), lambda _: [0.0], "proof.bits_per_event"),
+        (("settings", "protocol"), lambda _: "own_protocol:three_polarisations", "built-in"),
+        (("format",), lambda _: 2, "has the format 2"),
+    ],
+    ids=str,
+)
+def test_an_edit_that_overstates_is_refused_whatever_the_checksum(
+    cli, tmp_path, plan, path, change, words
+):
+    forged = edited(tmp_path, plan, path, change, is_sealed=True)
+    with pytest.raises(InputError, match=words):
+        key_length_from_counts(block(1), plan=forged)
+    assert cli("verify", forged).status != 0
+
+
+@pytest.mark.parametrize(
+    ("path", "change"),
+    [
+        (("classes", 1, "bits_per_event"), lambda x: x - 0.1),
+        (("classes", 1, "leak_per_event"), lambda x: x / 2),
+        (("settings", "f_ec"), lambda _: 1),
+        (("block", "pulses"), lambda x: 2 * x),
+    ],
+    ids=str,
+)
+def test_any_other_edit_is_shown_by_the_checksum(cli, tmp_path, plan, path, change):
+    outcome = cli("verify", edited(tmp_path, plan, path, change, is_sealed=False))
+    assert outcome.status == 1 and "checksum" in outcome.out
+    assert cli("verify", edited(tmp_path, plan, path, change, is_sealed=True)).status == 0
+
+
+def test_a_plan_that_another_program_saved_again_is_no_edit(cli, tmp_path, plan):
+    content = json.loads(plan.read_text().replace(".0,", ","))
+    text = json.dumps(content, sort_keys=True, indent="\t").replace("\n", "\r\n")
+    (tmp_path / "again.json").write_bytes(text.encode("utf-8-sig"))
+    assert cli("verify", tmp_path / "again.json").status == 0
+
+
+def test_opened_rounds_are_scored_only_where_the_counts_tell_them_apart():
+    def opened(seed, share):
+        table, generator = by_basis(block(seed, z_probability=0.5)), np.random.default_rng(seed)
+        errors = generator.binomial(table["errors"], share)
+        right = generator.binomial(table["detections"] - table["errors"], share)
+        return table.assign(errors=errors, opened=errors + right)
+
+    whole = by_basis(block(None, z_probability=0.5))
+    forecast = key_length_from_counts(whole, key_bases="both", test_fraction=0.1, **SETTINGS)
+    scored = key_length_from_counts(opened(1, 0.1), plan=forecast.plan)
+    assert not scored.is_forecast
+    assert scored.key_length == pytest.approx(forecast.key_length, rel=0.03)
+    own = key_length_from_counts(opened(1, 0.1), **SETTINGS)
+    assert own.key_length == pytest.approx(forecast.key_length, rel=0.03)
+    with pytest.raises(InputError, match="column opened"):
+        key_length_from_counts(whole, plan=forecast.plan)
+    with pytest.raises(InputError, match="test_fraction"):
+        key_length_from_counts(opened(1, 0.2), plan=forecast.plan)
+
+
+def test_a_block_is_scored_before_its_key_rounds_errors_are_known(plan):
+    table = block(1)
+    is_key = table["state"].isin(["0", "1"]) & table["outcome"].isin(["0", "1"])
+    sums = table[is_key].groupby("intensity", as_index=False)["count"].sum()
+    secret = pd.concat([table[~is_key], sums.assign(state="Z", outcome="unopened")])
+    lengths = [key_length_from_counts(each, plan=plan).key_length for each in (table, secret)]
+    assert lengths[0] == lengths[1] > 0
+
+
+def test_correlated_phases_make_two_blocks_with_half_of_each_epsilon():
+    laser = {"protocol": "bb84", "visibility": 0.0019, "phase_model": "correlated", "f_ec": 1.2}
+    both = key_length_from_counts(block(None), **laser)
+    halves = {"epsilon_secrecy": 5e-11, "epsilon_correctness": 5e-16, "pulses": 5e8}
+    one = key_length_from_counts(
+        block(None), protocol="bb84", f_ec=1.2, q=both.plan.round.q, **halves
+    )
+    assert both.key_length == 2 * one.key_length > 0 and "half of each ε" in both.notes[-1]
+    odd = key_length_from_counts(block(1, 5 * 10**8), plan=both.plan)
+    assert odd.key_length == pytest.approx(one.key_length, rel=0.02) and "one half" in odd.notes[0]
+    with pytest.raises(InputError, match="each half on its own"):
+        key_length_from_counts(block(1), plan=both.plan)
+
+
+def test_a_plan_of_format_1_still_opens_and_scores():
+    result = key_length_from_counts(DATA / "plan-1/counts.csv", plan=DATA / "plan-1/plan.json")
+    assert (result.key_length, result.is_forecast) == (6_351_437, False)

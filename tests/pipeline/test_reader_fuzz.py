@@ -1,0 +1,100 @@
+"""Damaged files give a result or one line of complaint, and never a traceback."""
+
+import json
+import os
+import random
+import re
+
+import pytest
+
+import decoysweep
+from decoysdp import Device
+from decoysweep import InputError
+from decoysweep.inputs.counts import open_counts
+from decoysweep.inputs.device_file import device_protocol, device_text
+from decoysweep.inputs.profile import read_profile
+from decoysweep.measured.plan_reader import load_plan
+from helpers import DATA, protocol_of
+from simulated_lab import as_gains, block, by_basis
+
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 200))
+PIECES = [
+    *"\"',;\t\n|#%-+.e0 9:[]{}&*!?ij\\μ٣²\ufeff\x0b\x85",
+    *("", "nan", "inf", "1e999", "1e-999", "-0", "9" * 5000, "#N/A", "unopened", "&a [*a]", "X"),
+]
+VALUES = [None, True, -1, 0, 0.5, 1e308, 10**400, float("nan"), "", "x", [], {}, [[]], [0], {"": 0}]
+
+
+def damaged(text, generator):
+    for _ in range(generator.randint(1, 3)):
+        parts = generator.choice([list(text), re.split(r"([,\s])", text), text.splitlines(True)])
+        place = generator.randrange(len(parts) or 1)
+        piece = generator.choice([generator.choice(PIECES), generator.choice(parts or [""])])
+        parts[place : place + generator.randint(0, 1)] = [piece]
+        text = "".join(parts)
+    return text
+
+
+def outcomes(read, texts, path):
+    found = set()
+    for text in texts:
+        path.write_text(text, encoding="utf-8")
+        try:
+            read(path)
+            found.add("read")
+        except InputError as error:
+            assert "\n" not in str(error) and len(str(error)) < 1000, text
+            found.add("refused")
+    return found
+
+
+def read_counts(path):
+    return open_counts(path).table(protocol_of(protocol="bb84"), unrecorded=True)
+
+
+def read_device(path):
+    return device_protocol(device_text(path), Device()).statistics(0.1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("read", "text"),
+    [
+        (read_counts, block(1, levels={0.5: 0.7, (0.1, 0.1, 0.2, 0.2): 0.3}).to_csv(index=False)),
+        (read_counts, by_basis(block(1)).assign(opened="").to_csv(index=False)),
+        (read_counts, as_gains(block(1)).to_csv(index=False)),
+        (read_counts, as_gains(block(1)).drop(columns="sent").to_csv(index=False)),
+        (read_device, re.sub("#.*\n", "", decoysweep.example("mismatched-bb84-device"))),
+        (read_profile, decoysweep.example("simulated-pass")[:200]),
+    ],
+    ids=["outcomes", "bases", "gains", "exact gains", "device", "profile"],
+)
+def test_damaged_text(tmp_path, read, text):
+    generator = random.Random(1)
+    texts = (damaged(text, generator) for _ in range(ROUNDS))
+    assert outcomes(read, texts, tmp_path / "file") == {"read", "refused"}
+
+
+def with_another_value(text, generator):
+    content = json.loads(text)
+    place = content
+    while True:
+        name = generator.choice(list(place) if isinstance(place, dict) else range(len(place)))
+        if not (isinstance(place[name], dict | list) and place[name] and generator.random() < 0.9):
+            break
+        place = place[name]
+    place[name] = generator.choice(VALUES)
+    return json.dumps(content)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("damage", [damaged, with_another_value])
+def test_a_damaged_plan_is_refused_unless_it_says_the_same(tmp_path, damage):
+    path, generator = DATA / "plan-1/plan.json", random.Random(1)
+    content, text = load_plan(path).content(), path.read_text()
+
+    def read(path):
+        assert load_plan(path).content() == content
+
+    texts = (damage(text, generator) for _ in range(ROUNDS // 2))
+    assert "refused" in outcomes(read, texts, tmp_path / "plan.json")
