@@ -1,6 +1,9 @@
 """Clarabel and MOSEK through CVXPY: whether they can run, and one way to call them."""
 
+import logging
 import os
+import random
+import time
 import warnings
 from copy import deepcopy
 from pathlib import Path
@@ -11,7 +14,13 @@ from decoysdp.errors import SolverError, SolverUnavailableError
 _SECONDS = 1800.0
 # One thread each, because the sweep around them already fills the cores.
 _CLARABEL = {"max_threads": 1, "time_limit": _SECONDS, "accept_unknown": True}
-_MOSEK = {"MSK_IPAR_NUM_THREADS": 1, "MSK_DPAR_OPTIMIZER_MAX_TIME": _SECONDS}
+_MOSEK = {
+    "MSK_IPAR_NUM_THREADS": 1,
+    "MSK_DPAR_OPTIMIZER_MAX_TIME": _SECONDS,
+    # Hand a floating licence's token back after each solve, or an idle worker would keep it.
+    "MSK_IPAR_CACHE_LICENSE": "MSK_OFF",
+}
+_FIRST_TOKEN_PAUSE, _LONGEST_TOKEN_PAUSE = 0.5, 15.0
 # The settings to try, in turn. Our problems come scaled, and Clarabel's own scaling can undo that.
 _OPTIONS: dict[str, list[dict[str, Any]]] = {
     "clarabel": [
@@ -27,7 +36,7 @@ def mosek_licence() -> str:
 
 
 def require(solver: str) -> None:
-    """Raise unless this solver can run here."""
+    """Raise unless this solver can run here, if need be after waiting for a licence token."""
     if solver not in _OPTIONS:
         raise SolverUnavailableError(f"solver must be clarabel or mosek, not {solver!r}")
     if solver != "mosek":
@@ -39,14 +48,18 @@ def require(solver: str) -> None:
             "solver: MOSEK is not installed; install decoysweep with its mosek extra, and put "
             "the licence in ~/mosek/mosek.lic"
         ) from None
-    try:
-        with mosek.Env() as environment:
-            environment.checkoutlicense(mosek.feature.pts)
-    except mosek.Error as error:
-        raise SolverUnavailableError(
-            f"solver: MOSEK has no usable licence ({error.errno}); put it in ~/mosek/mosek.lic "
-            "or set MOSEKLM_LICENSE_FILE, or choose solver: clarabel"
-        ) from None
+    # PTS is the base system, and PTON adds the semidefinite cone.
+    for feature in ("pts", "pton"):
+        try:
+            with mosek.Env() as environment:
+                environment.checkoutlicense(getattr(mosek.feature, feature))
+        except mosek.Error as error:
+            if not _lacks_token(error):
+                raise SolverUnavailableError(
+                    f"solver: MOSEK has no usable licence for {feature.upper()} ({error.errno}); "
+                    "put one in ~/mosek/mosek.lic or set MOSEKLM_LICENSE_FILE, or choose "
+                    "solver: clarabel"
+                ) from None
 
 
 def attempt(problem: Any, solver: str) -> bool:
@@ -60,7 +73,7 @@ def _attempt(problem: Any, solver: str, options: dict[str, Any]) -> bool:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver=solver.upper(), warm_start=False, **deepcopy(options))
+            _solve_in_turn(problem, solver, options)
     except cvxpy.SolverError:
         return False
     except BaseException as error:
@@ -69,3 +82,27 @@ def _attempt(problem: Any, solver: str, options: dict[str, Any]) -> bool:
             raise
         raise SolverError(f"{solver} panicked: {error}") from None
     return all(variable.value is not None for variable in problem.variables())
+
+
+def _solve_in_turn(problem: Any, solver: str, options: dict[str, Any]) -> None:
+    """Wait for a token here, since MOSEK's own waiting would be deaf to Ctrl-C."""
+    pause = _FIRST_TOKEN_PAUSE
+    while True:
+        try:
+            problem.solve(solver=solver.upper(), warm_start=False, **deepcopy(options))
+            return
+        except Exception as error:
+            if solver != "mosek" or not _lacks_token(error):
+                raise
+        if pause == _FIRST_TOKEN_PAUSE:
+            logging.getLogger(__name__).info("waiting for a MOSEK token, since all are in use")
+        # At random, so that the workers do not all ask at once.
+        time.sleep(random.SystemRandom().uniform(pause / 2, pause))
+        pause = min(2 * pause, _LONGEST_TOKEN_PAUSE)
+
+
+def _lacks_token(error: Exception) -> bool:
+    """Whether the licence is good, but all its tokens are in use."""
+    import mosek
+
+    return isinstance(error, mosek.Error) and error.errno == mosek.rescode.err_license_max
