@@ -49,7 +49,13 @@ file_mounts:
 
 # Only the dependencies are installed. Each job brings decoysweep's own code along.
 setup_commands:
-  - sudo apt-get update && sudo apt-get install -y pipx && pipx install uv==0.8.22
+  # On first boot, cloud-init and then the automatic upgrades hold apt's locks. The lock on the
+  # package lists has no time-out of its own, hence the loop.
+  - cloud-init status --wait || true
+  - >-
+    for try in $(seq 60); do sudo apt-get update &&
+    sudo apt-get -o DPkg::Lock::Timeout=60 install -y pipx && break; sleep 10; done;
+    pipx install uv==0.8.22
   - test -d ~/venv || ~/.local/bin/uv venv --python 3.11.7 ~/venv
   - >-
     cd ~/decoysweep && ~/.local/bin/uv pip install --python ~/venv
