@@ -6,7 +6,8 @@ from unittest.mock import patch
 
 import pytest
 
-from decoysweep.cluster.local import loopback_environment
+from decoysweep.cluster.local import loopback_guard
+from mock_s3 import mock_s3
 
 
 def free_port():
@@ -23,13 +24,14 @@ def closed_port():
 @pytest.fixture(scope="module")
 def cluster():
     """A head with no CPUs and two worker nodes. Commands started meanwhile inherit its settings."""
-    with loopback_environment():
+    with loopback_guard() as settings, patch.dict(os.environ, settings):
         from ray.cluster_utils import Cluster
 
         os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         # The nodes must get users' modules from the job, and not from this process's path.
         del os.environ["PYTHONPATH"]
         os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+        os.environ["SECONDS_PER_POINT"] = "0.4"
         port, small = free_port(), {"object_store_memory": 100 * 2**20}
         quick_to_notice = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 1000}
         head = {
@@ -41,6 +43,7 @@ def cluster():
         nodes = Cluster(initialize_head=True, head_node_args=head | small)
         try:
             nodes.add_worker = lambda: nodes.add_node(num_cpus=1, **small)
+            nodes.home = Path(settings["HOME"])
             nodes.add_worker(), nodes.add_worker()
             nodes.url = f"http://127.0.0.1:{port}"
             yield nodes
@@ -48,27 +51,14 @@ def cluster():
             nodes.shutdown()
 
 
-@pytest.fixture
-def bucket():
-    """Makes addresses in a bucket of an S3 server on loopback."""
-    import boto3
-    from moto.server import ThreadedMotoServer
+@pytest.fixture(scope="module")
+def s3():
+    with mock_s3() as server:
+        yield server
 
-    server = ThreadedMotoServer("127.0.0.1", free_port(), verbose=False)
-    server.start()
-    endpoint = "{}:{}".format(*server.get_host_and_port())
-    # With credentials and a region given, no client asks a metadata address for them.
-    options = f"region=us-east-1&scheme=http&endpoint_override={endpoint}"
-    try:
-        with patch.dict(os.environ, AWS_EC2_METADATA_DISABLED="true"):
-            client = boto3.client(
-                "s3",
-                "us-east-1",
-                endpoint_url=f"http://{endpoint}",
-                aws_access_key_id="key",
-                aws_secret_access_key="secret",
-            )
-            client.create_bucket(Bucket="results")
-            yield lambda name: f"s3://key:secret@results/{name}?{options}"
-    finally:
-        server.stop()
+
+@pytest.fixture
+def bucket(s3):
+    """Makes addresses in a bucket of an S3 server on loopback."""
+    yield s3.address
+    s3.before_request = None

@@ -11,7 +11,7 @@ from typing import Any
 
 import decoysdp
 import decoysweep
-from decoysdp.protocols import BUILT_IN
+from decoysweep.cluster.environment import kept_environment
 from decoysweep.errors import ClusterError
 from decoysweep.inputs.plugins import protocol_source
 from decoysweep.inputs.spec import Spec
@@ -25,8 +25,8 @@ TOKEN_ADVICE = (
 def shipped_code(spec: Spec | None) -> dict[str, Any]:
     """A runtime environment with our two packages and the user's protocols."""
     modules = [Path(package.__path__[0]) for package in (decoysdp, decoysweep)]
-    protocols = spec.axes.get("protocol", ()) if spec else ()
-    modules += [protocol_source(name) for name in protocols if name not in BUILT_IN]
+    protocols = spec.values("protocol") if spec else ()
+    modules += [protocol_source(name) for name in protocols if ":" in name]
     return {"py_modules": sorted({str(module) for module in modules}), "excludes": ["__pycache__"]}
 
 
@@ -54,12 +54,13 @@ def joined_ray(address: str, spec: Spec) -> Iterator[None]:
     in_job = "py_modules" in os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "")
     try:
         _require_token(address)
-        ray.init(
-            address=address,
-            runtime_env=None if in_job else shipped_code(spec),
-            logging_level=logging.CRITICAL,
-            log_to_driver=False,
-        )
+        with kept_environment():
+            ray.init(
+                address=address,
+                runtime_env=None if in_job else shipped_code(spec),
+                logging_level=logging.CRITICAL,
+                log_to_driver=False,
+            )
     except Exception as error:
         ray.shutdown()
         raise ClusterError(f"{address}: {_explained(error)}") from None

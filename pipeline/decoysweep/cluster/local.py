@@ -12,14 +12,20 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 from decoysdp.numerics.cvxpy_solvers import mosek_licence
+from decoysweep.cluster.environment import kept_environment
+from decoysweep.engine.threads import usable_cores
 
 
 @contextmanager
-def loopback_environment() -> Iterator[Path]:
-    """The settings under which to start Ray processes. Gives their scratch home."""
+def loopback_guard() -> Iterator[dict[str, str]]:
+    """In here, each process that Ray starts gets the settings that keep it on loopback.
+
+    Gives the settings. This process's own environment stays as it is.
+    """
     # Ray puts sockets in here, and a socket's path must be short.
     parent = os.environ.get("RAY_TMPDIR") or ("/tmp" if os.name == "posix" else None)
     with tempfile.TemporaryDirectory(
@@ -43,13 +49,19 @@ def loopback_environment() -> Iterator[Path]:
             "PYTHONUSERBASE": site.getuserbase(),
             "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
         }
-        # Ray reads two of these at import, which may lie in the past. Importing it first and
-        # patching both also leaves a later connection to a real cluster unharmed.
-        from ray._private import ray_constants
-        from ray._raylet import AuthenticationTokenLoader
+        with kept_environment():
+            from ray._private import ray_constants, services
+            from ray._raylet import AuthenticationTokenLoader
 
+        start = services.start_ray_process
+
+        def start_guarded(*arguments: Any, env_updates: Any = None, **options: Any) -> Any:
+            return start(*arguments, env_updates=settings | (env_updates or {}), **options)
+
+        # Ray reads two of the settings at import, which may lie in the past. Patching them also
+        # leaves a later connection to a real cluster unharmed.
         with (
-            patch.dict(os.environ, settings),
+            patch.object(services, "start_ray_process", start_guarded),
             patch.multiple(
                 ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False
             ),
@@ -58,25 +70,28 @@ def loopback_environment() -> Iterator[Path]:
             tokens = AuthenticationTokenLoader.instance()
             tokens.reset_cache()
             try:
-                yield Path(scratch)
+                yield settings
             finally:
                 tokens.reset_cache()
 
 
 @contextmanager
 def local_ray(workers: int | None) -> Iterator[None]:
-    with loopback_environment():
+    with loopback_guard() as settings:
         import ray
 
+        # The driver's side of Ray reads its own variables while it starts, and nothing else does.
+        rays_own = {name: value for name, value in settings.items() if name.startswith("RAY_")}
         try:
-            ray.init(
-                address="local",
-                num_cpus=workers,
-                include_dashboard=False,
-                object_store_memory=256 * 2**20,
-                logging_level=logging.ERROR,
-                log_to_driver=False,
-            )
+            with kept_environment(**rays_own):
+                ray.init(
+                    address="local",
+                    num_cpus=workers or usable_cores(),
+                    include_dashboard=False,
+                    object_store_memory=256 * 2**20,
+                    logging_level=logging.ERROR,
+                    log_to_driver=False,
+                )
             yield
         finally:
             ray.shutdown()
