@@ -1,6 +1,7 @@
 """`decoysweep run` on a Ray of its own."""
 
 import ipaddress
+import json
 import os
 import signal
 import subprocess
@@ -14,10 +15,9 @@ import pandas as pd
 import psutil
 import pytest
 
+from dawdling import slow_spec, taking
 from decoysweep import read_table, verify
 from helpers import ROOT, command, reference_rows, started, wait_until, written
-
-LONG = "q: 0.9564\ndistance_km: {start: 0, stop: 300, step: 1}"
 
 
 def is_running(process):
@@ -36,9 +36,16 @@ def test_the_papers_sweep_stays_on_loopback_meets_the_reference_and_verifies(tmp
     home.mkdir()
     out = tmp_path / "out"
     driver = started(
-        "run", ROOT / "sweeps/paper.yaml", "--out", out, env=os.environ | {"HOME": str(home)}
+        "run",
+        ROOT / "sweeps/paper.yaml",
+        "--out",
+        out,
+        "--workers",
+        2,
+        env=os.environ | {"HOME": str(home)},
     )
     family, addresses, raylet = set(), set(), None
+    homes = set()
     while driver.poll() is None:
         with suppress(psutil.Error):
             me = psutil.Process(driver.pid)
@@ -50,12 +57,17 @@ def test_the_papers_sweep_stays_on_loopback_meets_the_reference_and_verifies(tmp
                     for end in (each.laddr, each.raddr)
                     if end
                 }
+                if process.name() in ("gcs_server", "raylet") or "dashboard" in str(
+                    process.cmdline()
+                ):
+                    homes.add(process.environ().get("HOME"))
                 if process.name() == "raylet" and not raylet:
                     raylet = process.environ()
                     assert Path(raylet["HOME"], "ray_bootstrap_config.yaml").exists()
         time.sleep(0.3)
     assert driver.returncode == 0, driver.communicate()
     assert addresses and all(map(is_loopback, addresses)), addresses
+    assert homes - {None} == {raylet["HOME"]}
     assert raylet["RAY_USAGE_STATS_ENABLED"] == "0"
     assert raylet["MOSEKLM_LICENSE_FILE"] == os.environ.get(
         "MOSEKLM_LICENSE_FILE", str(home / "mosek/mosek.lic")
@@ -75,14 +87,14 @@ def test_the_papers_sweep_stays_on_loopback_meets_the_reference_and_verifies(tmp
 def test_a_signal_keeps_the_results_and_a_catchable_one_leaves_no_ray_process(tmp_path, number):
     # A killed driver cannot remove its scratch folder, so that goes in one of ours.
     with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
-        spec, out = written(tmp_path / "spec.yaml", LONG), tmp_path / "out"
+        spec, out = slow_spec(tmp_path, 400), tmp_path / "out"
         driver = started(
             "run",
             spec,
             "--out",
             out,
             start_new_session=True,
-            env=os.environ | {"RAY_TMPDIR": scratch},
+            env=taking(0.3, RAY_TMPDIR=scratch),
         )
         wait_until((out / "key_rates.parquet").exists)
         family = psutil.Process(driver.pid).children(recursive=True)
@@ -96,7 +108,7 @@ def test_a_signal_keeps_the_results_and_a_catchable_one_leaves_no_ray_process(tm
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
         wait_until(lambda: not any(map(is_running, family)), 10)
-    assert len(family) > 2 and seen <= len(read_table(out)) < 301
+    assert len(family) > 2 and seen <= len(read_table(out)) < 400
     assert set(read_table(out)["status"]) == {"ok"}
     if number != signal.SIGKILL:
         assert (
@@ -130,14 +142,41 @@ def fragile(device):
     assert "Crashed" in failed.message and pd.isna(failed.key_rate)
 
 
-def test_one_process_can_run_two_sweeps_and_keeps_its_environment(tmp_path):
+def test_a_pinned_process_runs_two_sweeps_to_s3_in_its_own_environment(s3, tmp_path):
+    # Like many a credential process, this one needs the home. What it gives expires at once.
+    credentials = {"Version": 1, "AccessKeyId": "key", "SecretAccessKey": "secret"}
+    written(tmp_path / "cached", json.dumps(credentials | {"Expiration": "2000-01-01T00:00:00Z"}))
+    # It never fails, so that the client has no cause to look anywhere else.
+    helper = written(
+        tmp_path / "helper.sh", f'echo "$HOME" >> {tmp_path}/homes; cat {tmp_path}/cached'
+    )
+    config = written(tmp_path / "config", f"[default]\ncredential_process = sh {helper}\n")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("AWS")}
+    environment |= {
+        "HOME": str(tmp_path),
+        "AWS_CONFIG_FILE": str(config),
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
     script = f"""
-import os, ray, decoysweep
-before = dict(os.environ)
+import os, ray, decoysweep, decoysweep.sweep, pandas, scipy.linalg, threadpoolctl
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+before, cpus = dict(os.environ), []
+
+def progress(done, total):
+    assert dict(os.environ) == before, os.environ.items() ^ before.items()
+    if ray.is_initialized():
+        cpus.append(ray.cluster_resources()["CPU"])
+
+decoysweep.sweep.MOST_POINTS = 0
 for km in (0, 10):
-    decoysweep.run_sweep({{"distance_km": km}}, out={str(tmp_path)!r}, workers=1)
-    assert not ray.is_initialized() and os.environ["HOME"] == before["HOME"]
-    assert os.environ.get("RAY_AUTH_TOKEN") == before.get("RAY_AUTH_TOKEN")
+    spec = {{"distance_km": km, "signal_intensity": 0.5}}
+    decoysweep.run_sweep(spec, out={s3.address("own", "")!r}, progress=progress)
+    assert not ray.is_initialized() and dict(os.environ) == before
+assert set(cpus) == {{1}}, cpus
 """
-    assert subprocess.run([sys.executable, "-c", script], timeout=200).returncode == 0
-    assert list(read_table(tmp_path)["status"]) == ["ok", "ok"]
+    assert (
+        subprocess.run([sys.executable, "-c", script], env=environment, timeout=280).returncode == 0
+    )
+    assert list(read_table(s3.address("own"))["status"]) == ["ok", "ok"]
+    homes = (tmp_path / "homes").read_text().split()
+    assert len(homes) > 10 and set(homes) == {str(tmp_path)}

@@ -13,10 +13,12 @@ import pyarrow.parquet as pq
 import pytest
 
 import decoysweep
+from dawdling import slow_spec, taking
 from decoysweep import read_table, run_sweep
 from decoysweep.engine.point import solve_points
 from decoysweep.inputs.spec import load_spec
 from decoysweep.storage.location import Location
+from decoysweep.storage.packed import pack
 from decoysweep.storage.schema import SCHEMAS
 from decoysweep.storage.writer import Writer, open_writer
 from helpers import command, started, wait_until, written
@@ -50,7 +52,7 @@ def test_dying_between_any_two_file_operations_loses_nothing(tmp_path, monkeypat
     for moment in count():
         folder, operations = tmp_path / str(moment), count()
         with open_writer(Location(folder), ["first"]) as writer:
-            writer.add(points[:1])
+            writer.add([pack(points[:1])])
 
         def mortal(method, moment=moment, operations=operations):
             def call(*arguments):
@@ -64,7 +66,11 @@ def test_dying_between_any_two_file_operations_loses_nothing(tmp_path, monkeypat
             patched.setattr(Location, "_sync", mortal(Location._sync))
             patched.setattr(Location, "delete", mortal(Location.delete))
             try:
-                Writer(Location(folder), ["second"]).add(points[1:])
+                writer = Writer(Location(folder), ["second"], lambda: None)
+                try:
+                    writer.add([pack(points[1:])])
+                finally:
+                    writer.close()
                 break
             except Death:
                 pass
@@ -74,25 +80,18 @@ def test_dying_between_any_two_file_operations_loses_nothing(tmp_path, monkeypat
         assert comparable(folder) == comparable(tmp_path / "whole")
         assert len(pd.read_parquet(folder / "yields.parquet")) == 3 * 24
         assert not list(folder.glob("parts/*")) and not list(folder.glob("*.unfinished"))
-    assert moment > 20
+    assert moment > 10
 
 
 def test_sigkill_at_several_moments_then_the_same_table(tmp_path):
-    spec = written(
-        tmp_path / "spec.yaml",
-        "q: 0.9564\ntagging: fock\ndistance_km: {start: 0, stop: 300, step: 5}",
-    )
+    spec = slow_spec(tmp_path, 30)
     out, earlier = tmp_path / "out", pd.DataFrame(columns=["point_id", "seconds"])
-    for delay in (0, 0.3, 2.2):
-        driver = started("run", spec, "--out", out, "--no-ray")
+    for delay in (0, 0.3, 1.1):
+        driver = started("run", spec, "--out", out, "--no-ray", env=taking(0.3))
         wait_until(lambda known=earlier: len(stored(out)) > len(known))
         if not delay:
-            assert (
-                command("run", spec, "--out", out, "--no-ray").stderr.count(
-                    "another run is writing"
-                )
-                == 1
-            )
+            with pytest.raises(decoysweep.FolderBusyError, match=f"held by process {driver.pid}"):
+                run_sweep(spec, out=out, use_ray=False)
         time.sleep(delay)
         driver.kill()
         driver.communicate()
@@ -100,8 +99,8 @@ def test_sigkill_at_several_moments_then_the_same_table(tmp_path):
         # A point that was computed again would have another time.
         assert len(earlier.merge(now)) == len(earlier)
         earlier = now
-    assert len(earlier) < 61
-    assert run_sweep(spec, out=out, use_ray=False).computed == 61 - len(earlier)
+    assert len(earlier) < 30
+    assert run_sweep(spec, out=out, use_ray=False).computed == 30 - len(earlier)
     assert len(earlier.merge(read_table(out))) == len(earlier)
     run_sweep(spec, out=tmp_path / "whole", use_ray=False)
     assert comparable(out) == comparable(tmp_path / "whole")
@@ -109,14 +108,17 @@ def test_sigkill_at_several_moments_then_the_same_table(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stores_what_has_finished(tmp_path, number):
+    counts = []
+
     def progress(done, _):
-        if done == 3:
+        counts.append(done)
+        if done >= 3:
             os.kill(os.getpid(), number)
 
     handler = signal.getsignal(number)
     with pytest.raises(KeyboardInterrupt):
-        run_sweep(SPEC | {"distance_km": range(9)}, out=tmp_path, use_ray=False, progress=progress)
-    assert len(pd.read_parquet(tmp_path / "key_rates.parquet")) == 3
+        run_sweep(SPEC | {"distance_km": range(30)}, out=tmp_path, use_ray=False, progress=progress)
+    assert len(pd.read_parquet(tmp_path / "key_rates.parquet")) == counts[-1] < 30
     assert signal.getsignal(number) == handler
 
 

@@ -1,6 +1,5 @@
 """Commands that start a sweep on this machine."""
 
-import os
 import sys
 from typing import Annotated
 
@@ -9,13 +8,15 @@ import typer
 import decoysweep
 from decoysweep.cli.terminal import Out, SpecFile, complain, progress_bar, say
 from decoysweep.errors import SweepInterrupted
+from decoysweep.notices import notices_to
 
 
 def run(
     spec: SpecFile,
     out: Out,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Cores for a local Ray (default: all).")
+        int | None,
+        typer.Option(metavar="N", help="Cores for a local Ray (default: all that it may use)."),
     ] = None,
     address: Annotated[
         str | None, typer.Option(metavar="ADDR", help="Join this Ray: HOST:PORT or auto.")
@@ -23,19 +24,23 @@ def run(
     no_ray: Annotated[bool, typer.Option("--no-ray", help="Run in this process.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only estimate the work.")] = False,
 ) -> None:
-    """Run a sweep. Running it again resumes."""
+    """Run a sweep. Running it again resumes.
+
+    A sweep that is shorter than Ray's start runs in this process, unless --workers is given.
+    """
     if dry_run:
-        from decoysweep.sweep import check_placement
+        from decoysweep.cluster.placement import check_placement
+        from decoysweep.engine.threads import usable_cores
 
         check_placement(workers, address, not no_ray)
         found = decoysweep.estimate_sweep(spec, out=out)
-        cores = 1 if no_ray or address else workers or os.cpu_count() or 1
+        cores = 1 if no_ray or address else workers or usable_cores()
         say(f"{found.points:,} points, {found.to_compute:,} to compute, about {found.sdps:,} SDPs")
         seconds = found.core_seconds / cores
         say(f"about {seconds:,.0f} s on {cores} core{'s' * (cores > 1)}, from a sample")
         return
     try:
-        with progress_bar("points") as progress:
+        with notices_to(complain), progress_bar("points") as progress:
             report = decoysweep.run_sweep(
                 spec,
                 out=out,

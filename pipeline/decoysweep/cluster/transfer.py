@@ -1,15 +1,19 @@
 """Carry a results folder from the head to the submitter.
 
 The Jobs API has no download, only logs. So a short job prints the folder as a checksummed archive,
-one piece per job.
+one piece per job. Ray never removes a log, so each job empties its own once it has been read.
 """
 
 import base64
 import hashlib
+import os
 import re
 import shutil
+import signal
+import time
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from decoysweep.errors import ClusterError
@@ -20,6 +24,9 @@ from decoysweep.storage.writer import open_writer
 
 REPORT = "decoysweep: "
 PIECE_BYTES = 16 * 2**20
+_OFFER_SECONDS = 300.0
+_ABANDONED_SECONDS = 6 * 3600
+_PREFIX = "transfer-"
 _FILES = [f"{name}.parquet" for name in SCHEMAS]
 
 
@@ -29,21 +36,50 @@ def merge_folder(source: Location, target: Location | None) -> int:
     def copy(found: Snapshot) -> int:
         if target:
             with open_writer(target, found.specs) as writer:
-                writer.add_part({name: found.batches(name) for name in SCHEMAS})
+                writer.add_tables({name: found.batches(name) for name in SCHEMAS})
         return len(found.statuses)
 
     return read_folder(source.address, copy)
+
+
+def offer_piece(folder: Path, transfer: str, number: int) -> None:
+    """On the head. Print a piece, and take it out of the log again when this job is stopped."""
+    _drop_abandoned(folder.parent)
+    archive = folder.with_name(f"{_PREFIX}{Path(transfer).name}.zip")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        piece = printed_piece(folder, archive, number)
+        try:
+            print(piece, flush=True)
+            time.sleep(_OFFER_SECONDS)
+            archive.unlink(missing_ok=True)
+        finally:
+            os.ftruncate(1, 0)
+
+
+def _drop_abandoned(home: Path) -> None:
+    """Remove the archives of fetches that broke off between two pieces."""
+    for path in home.glob(f"{_PREFIX}{'[0-9a-f]' * 32}.zip"):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+                path.unlink()
+
+
+def has_piece(log: str) -> bool:
+    return "\nEND\n" in log
 
 
 def printed_piece(folder: Path, archive: Path, number: int) -> str:
     """On the head. Piece 0 freezes the folder as it is, so that a running sweep can be fetched."""
     if number == 0:
         frozen = archive.with_suffix("")
-        merge_folder(Location(folder), Location(frozen))
-        with zipfile.ZipFile(archive, "w") as bundle:
-            for name in _FILES:
-                bundle.write(frozen / name, name)
-        shutil.rmtree(frozen)
+        try:
+            merge_folder(Location(folder), Location(frozen))
+            with zipfile.ZipFile(archive, "w") as bundle:
+                for name in _FILES:
+                    bundle.write(frozen / name, name)
+        finally:
+            shutil.rmtree(frozen, ignore_errors=True)
     with archive.open("rb") as file:
         file.seek(number * PIECE_BYTES)
         data, is_last = file.read(PIECE_BYTES), not file.read(1)

@@ -5,42 +5,61 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from statistics import fmean
 
 from decoysdp.errors import DecoyError
 from decoysdp.steps import Job, run_here
 from decoysweep.engine.best_rate import best_rate
-from decoysweep.engine.point import point_steps
+from decoysweep.engine.costs import Kind, kind_of
+from decoysweep.engine.point import point_steps, solve_points
 from decoysweep.inputs.parameters import Point
 
-_SAMPLE = 8
+_SAMPLE = 24
+_SECONDS_PER_KIND = 1.5
+_SECONDS_IN_ALL = 15.0
 _EVALUATIONS_PER_SEARCH = 8
 
 
 def sampled_cost(points: Iterable[Point]) -> tuple[int, int, float]:
     """The number of points, and estimates of their SDPs and of their seconds on one core."""
-    chooser = random.Random(0)
-    counts: dict[tuple[str, str], int] = defaultdict(int)
-    samples: dict[tuple[str, str], list[Point]] = defaultdict(list)
-    for point in points:
-        # Methods differ a thousandfold in cost, so each gets a reservoir sample of its own.
-        kind: tuple[str, str] = (point.decoy_method, point.solver)
-        counts[kind] += 1
-        size = _SAMPLE if point.solver == "native" else 1
-        if len(samples[kind]) < size:
-            samples[kind].append(point)
-        elif (place := chooser.randrange(counts[kind])) < size:
-            samples[kind][place] = point
-
+    counts, samples = _sampled(points)
+    deadline = time.perf_counter() + _SECONDS_IN_ALL
+    measured: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
     sdps = seconds = 0.0
-    for kind, sample in samples.items():
-        for point in sample:
-            its_sdps, its_seconds = _quick_cost(point) if kind[1] == "native" else _slow_cost(point)
-            sdps += its_sdps * counts[kind] / len(sample)
-            seconds += its_seconds * counts[kind] / len(sample)
+    for kind in sorted(counts, key=counts.__getitem__, reverse=True):
+        first = samples[kind][0]
+        # Once time is up, a kind is taken to cost what others of its method and solver did.
+        family = measured[first.decoy_method, first.solver]
+        if not family or time.perf_counter() < deadline:
+            is_quick = first.solver == "native"
+            family.append(_quick_cost(samples[kind]) if is_quick else _slow_cost(first))
+            its_sdps, its_seconds = family[-1]
+        else:
+            its_sdps, its_seconds = map(fmean, zip(*family, strict=True))
+        sdps += its_sdps * counts[kind]
+        seconds += its_seconds * counts[kind]
     return sum(counts.values()), round(sdps), seconds
 
 
-def _quick_cost(point: Point) -> tuple[int, float]:
+def _sampled(points: Iterable[Point]) -> tuple[dict[Kind, int], dict[Kind, list[Point]]]:
+    """Kinds differ a thousandfold in cost, so each gets a reservoir sample of its own."""
+    chooser = random.Random(0)
+    counts: dict[Kind, int] = defaultdict(int)
+    samples: dict[Kind, list[Point]] = defaultdict(list)
+    for point in points:
+        kind = kind_of(point)
+        counts[kind] += 1
+        if len(samples[kind]) < _SAMPLE:
+            samples[kind].append(point)
+        elif (place := chooser.randrange(counts[kind])) < _SAMPLE:
+            samples[kind][place] = point
+    for sample in samples.values():
+        chooser.shuffle(sample)
+    return counts, samples
+
+
+def _quick_cost(sample: list[Point]) -> tuple[float, float]:
+    """One point gives the SDPs. The others are timed in one batch, as a sweep would solve them."""
     sdps = 0
 
     def counted(job: Job) -> object:
@@ -48,8 +67,15 @@ def _quick_cost(point: Point) -> tuple[int, float]:
         sdps += job.sdps
         return job()
 
-    seconds = run_here(point_steps(point), counted).key_rate["seconds"]
-    return sdps, seconds
+    started = time.perf_counter()
+    run_here(point_steps(sample[0]), counted)
+    alone = time.perf_counter() - started
+    batch = sample[1 : 2 + int(_SECONDS_PER_KIND / alone)]
+    if not batch:
+        return sdps, alone
+    started = time.perf_counter()
+    solve_points(batch)
+    return sdps, (time.perf_counter() - started) / len(batch)
 
 
 def _slow_cost(point: Point) -> tuple[int, float]:

@@ -1,24 +1,25 @@
 """The scheduler: many points' task graphs advance at once, each as its own results come in.
 
 A slow point hands out each SDP as a task. A quick point's whole search takes less than a task
-should, so several quick points travel together and their graphs unfold on the worker.
+should, so quick points of one kind travel together, and their graphs unfold on the worker.
 """
 
+import time
 import typing
 from collections import deque
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
 from decoysdp.steps import Job, Steps
 from decoysweep.engine import rows
+from decoysweep.engine.costs import Costs, Kind, kind_of
 from decoysweep.engine.point import point_steps, solve_points
 from decoysweep.errors import TaskCrashedError
 from decoysweep.inputs.parameters import Point
-from decoysweep.storage.records import PointRows
-
-_TASK_SECONDS = 2.0
+from decoysweep.storage.packed import Packed, pack
 
 
 class Pool(typing.Protocol):
@@ -35,9 +36,12 @@ class Pool(typing.Protocol):
 
 
 class InProcessPool:
+    """Each job runs inside `around()`."""
+
     window = 1
 
-    def __init__(self) -> None:
+    def __init__(self, around: Callable[[], AbstractContextManager[None]] = nullcontext) -> None:
+        self._around = around
         self._queue: deque[tuple[int, Job]] = deque()
         self._numbers = count()
 
@@ -47,7 +51,8 @@ class InProcessPool:
 
     def collect(self) -> list[tuple[Hashable, Any]]:
         number, job = self._queue.popleft()
-        return [(number, guarded(job))]
+        with self._around():
+            return [(number, guarded(job))]
 
 
 def guarded(job: Job) -> Any:
@@ -62,22 +67,32 @@ def guarded(job: Job) -> Any:
         return TaskCrashedError(f"{type(panic).__name__}: {panic}")
 
 
+def solve_batch(points: list[Point]) -> tuple[Packed, float]:
+    """A task: the points' rows, ready to store, and the seconds that solving them took."""
+    started = time.perf_counter()
+    solved = solve_points(points)
+    seconds = time.perf_counter() - started
+    return pack(solved), seconds
+
+
 @dataclass
 class _Waiting:
-    steps: Steps[list[PointRows]]
+    steps: Steps[list[Packed]]
     results: list[Any]
     missing: int
 
 
 class Scheduler:
-    def __init__(self, pool: Pool, points: Iterable[Point], total: int) -> None:
+    def __init__(
+        self, pool: Pool, points: Iterable[Point], total: int, costs: Costs | None = None
+    ) -> None:
         self._pool, self._remaining = pool, total
         self._units = self._group(points)
         self._pending: dict[Hashable, tuple[_Waiting, int]] = {}
-        self._finished: list[PointRows] = []
-        self._seconds_per_point = _TASK_SECONDS
+        self._finished: list[Packed] = []
+        self._costs = costs or Costs()
 
-    def __iter__(self) -> Iterator[list[PointRows]]:
+    def __iter__(self) -> Iterator[list[Packed]]:
         """Finished points. An empty list is the caller's chance to flush or to stop."""
         while True:
             while len(self._pending) < self._pool.window and (steps := next(self._units, None)):
@@ -93,7 +108,7 @@ class Scheduler:
             finished, self._finished = self._finished, []
             yield finished
 
-    def _advance(self, steps: Steps[list[PointRows]], results: Any) -> None:
+    def _advance(self, steps: Steps[list[Packed]], results: Any) -> None:
         error = next((each for each in results or () if isinstance(each, Exception)), None)
         try:
             jobs = steps.throw(error) if error else steps.send(results)
@@ -104,35 +119,35 @@ class Scheduler:
         for place, job in enumerate(jobs):
             self._pending[self._pool.submit(job)] = (waiting, place)
 
-    def _group(self, points: Iterable[Point]) -> Iterator[Steps[list[PointRows]]]:
-        batch: list[Point] = []
+    def _group(self, points: Iterable[Point]) -> Iterator[Steps[list[Packed]]]:
+        batches: dict[Kind, list[Point]] = {}
         for point in points:
-            self._remaining -= 1
             if point.solver != "native":
+                self._remaining -= 1
                 yield _slow(point)
                 continue
-            batch.append(point)
+            kind = kind_of(point)
+            batches.setdefault(kind, []).append(point)
             # Batches shrink towards the end, so that no worker is left with a long last one.
-            worthwhile = _TASK_SECONDS / self._seconds_per_point if self._pool.window > 1 else 1
-            if len(batch) >= min(worthwhile, self._remaining / self._pool.window):
-                yield self._quick(batch)
-                batch = []
-        if batch:
-            yield self._quick(batch)
+            fair_share = 2 * self._remaining / self._pool.window
+            if len(batches[kind]) >= min(self._costs.batch_size(kind), fair_share):
+                self._remaining -= len(batches[kind])
+                yield self._quick(batches.pop(kind), kind)
+        for kind, batch in batches.items():
+            yield self._quick(batch, kind)
 
-    def _quick(self, points: list[Point]) -> Steps[list[PointRows]]:
+    def _quick(self, points: list[Point], kind: Kind) -> Steps[list[Packed]]:
         try:
-            [results] = yield [Job(solve_points, (points,))]
+            [(packed, seconds)] = yield [Job(solve_batch, (points,))]
         except Exception as error:
             if len(points) == 1:
-                return [rows.unsolved(points[0], "failed", str(error), 0.0)]
+                return [pack([rows.unsolved(points[0], "failed", str(error), 0.0)])]
             # Halving finds the point at fault, and saves the others.
-            first = yield from self._quick(points[: len(points) // 2])
-            return first + (yield from self._quick(points[len(points) // 2 :]))
-        seconds = sum(each.key_rate["seconds"] for each in results) / len(results)
-        self._seconds_per_point = max((self._seconds_per_point + seconds) / 2, 0.005)
-        return results
+            first = yield from self._quick(points[: len(points) // 2], kind)
+            return first + (yield from self._quick(points[len(points) // 2 :], kind))
+        self._costs.note(kind, len(points), seconds)
+        return [packed]
 
 
-def _slow(point: Point) -> Steps[list[PointRows]]:
-    return [(yield from point_steps(point))]
+def _slow(point: Point) -> Steps[list[Packed]]:
+    return [pack([(yield from point_steps(point))])]

@@ -2,6 +2,8 @@
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
@@ -14,6 +16,7 @@ class Interrupts:
     def __init__(self) -> None:
         self._received: int | None = None
         self._previous: dict[int, Any] = {}
+        self._is_at_once = False
 
     def __enter__(self) -> "Interrupts":
         self.listen()
@@ -33,5 +36,18 @@ class Interrupts:
         if self._received is not None:
             raise SweepInterrupted(self._received)
 
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """In here a signal raises straight away: for work that writes nothing."""
+        try:
+            self._is_at_once = True
+            self.check()
+            yield
+        finally:
+            self._is_at_once = False
+
     def _note(self, number: int, _: FrameType | None) -> None:
         self._received = number
+        if self._is_at_once:
+            self._is_at_once = False
+            self.check()

@@ -3,10 +3,11 @@
 import os
 import posixpath
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
 import pyarrow as pa
@@ -17,6 +18,14 @@ from decoysweep.errors import StorageError
 
 FolderName = str | os.PathLike[str]
 UNFINISHED = ".unfinished"
+REQUESTS_AT_ONCE = 16
+_READ_TRIES = 3
+Result = TypeVar("Result")
+
+
+class FileState(NamedTuple):
+    size: int
+    modified_ns: int | None
 
 
 class Location:
@@ -51,22 +60,43 @@ class Location:
         except OSError as error:
             raise InputError(f"{self.label}: cannot be made a folder: {_cause(error)}") from None
 
-    def names(self, subfolder: str = "") -> list[str]:
+    def listing(self, subfolder: str = "") -> dict[str, FileState]:
         selector = fs.FileSelector(self.path(subfolder).rstrip("/"), allow_not_found=True)
         try:
             listing = self.files.get_file_info(selector)
         except OSError as error:
             raise InputError(f"{self.label}: cannot be listed: {_cause(error)}") from None
-        return sorted(posixpath.join(subfolder, each.base_name) for each in listing if each.is_file)
+        return {
+            posixpath.join(subfolder, each.base_name): FileState(each.size, each.mtime_ns)
+            for each in sorted(listing, key=lambda each: each.base_name)
+            if each.is_file
+        }
 
     def read(self, name: str) -> bytes | None:
+        """A small file's content, or None if there is no such file."""
+        for _ in range(_READ_TRIES):
+            try:
+                return self.content(name)
+            except FileNotFoundError:
+                return None
+            except OSError as error:
+                # This is also how a store or a shared disk tells of a file that went meanwhile.
+                cause = _cause(error)
+        raise InputError(f"{self.label}: cannot read {name}: {cause}")
+
+    def content(self, name: str) -> bytes:
+        with self.files.open_input_file(self.path(name)) as file:
+            return file.read()
+
+    def put(self, name: str, data: bytes) -> None:
+        """Like `write`, in a third of a store's requests. A failure can leave an empty object."""
+        if self.is_local:
+            return self.write(name, data)
         try:
-            with self.files.open_input_stream(self.path(name)) as stream:
-                return stream.read()
-        except FileNotFoundError:
-            return None
+            with self.files.open_output_stream(self.path(name)) as stream:
+                stream.write(data)
         except OSError as error:
-            raise InputError(f"{self.label}: cannot read {name}: {_cause(error)}") from None
+            raise self._not_written(name, error) from None
 
     def write(self, name: str, data: bytes) -> None:
         with self.writing(name) as stream:
@@ -82,16 +112,20 @@ class Location:
             self._sync(self.path(temporary))
             self.files.move(self.path(temporary), self.path(name))
             self._sync(posixpath.dirname(self.path(name)))
-        except OSError as error:
-            raise StorageError(
-                f"{self.label}: cannot write {name}: {_cause(error)}; earlier results are whole"
-            ) from None
-        finally:
+        except BaseException as error:
             self.delete(temporary)
+            if isinstance(error, OSError):
+                raise self._not_written(name, error) from None
+            raise
 
     def delete(self, name: str) -> None:
         with suppress(OSError):
             self.files.delete_file(self.path(name))
+
+    def _not_written(self, name: str, error: OSError) -> StorageError:
+        return StorageError(
+            f"{self.label}: cannot write {name}: {_cause(error)}; earlier results are whole"
+        )
 
     def _sync(self, path: str) -> None:
         if self.is_local and os.name == "posix":
@@ -102,5 +136,11 @@ class Location:
                 os.close(descriptor)
 
 
+def side_by_side(request: Callable[[str], Result], names: Sequence[str]) -> list[Result]:
+    """One request for each name. A store answers many at once as quickly as one."""
+    with ThreadPoolExecutor(REQUESTS_AT_ONCE) as threads:
+        return list(threads.map(request, names))
+
+
 def _cause(error: OSError) -> str:
-    return os.strerror(error.errno) if error.errno else str(error)
+    return os.strerror(error.errno) if error.errno else " ".join(str(error).split())

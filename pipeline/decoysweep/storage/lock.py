@@ -1,13 +1,21 @@
-"""One writer per results folder. A writer that died does not keep it."""
+"""One writer per results folder. A writer that died does not keep it.
 
+The holder keeps rewriting a lease, and others watch it. That works in object stores, and on shared
+disks whose file locks are missing or end at the node. Where there is a file lock, it is taken too,
+and spares the waiting.
+"""
+
+import errno
 import json
+import logging
 import os
 import socket
 import threading
 import time
 import uuid
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from typing import Any
 
 import filelock
 import psutil
@@ -17,78 +25,131 @@ from decoysweep.errors import FolderBusyError
 from decoysweep.storage.location import Location
 
 LOCK = ".writer.lock"
+# On a disk LOCK is the file lock's, and must not be replaced. In a store it is the lease.
+LEASE = ".writer.lease"
 HEARTBEAT_SECONDS = 5.0
 _MISSED_BEATS = 6
-
-
-def writer_lock(location: Location) -> AbstractContextManager[None]:
-    return _file_lock(location) if location.is_local else _lease(location)
-
-
-def _busy(location: Location) -> FolderBusyError:
-    return FolderBusyError(
-        f"{location.label}: another run is writing here; wait, or use another folder"
-    )
+_LOOKS_PER_BEAT = 5
+_NO_FILE_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
-def _file_lock(location: Location) -> Iterator[None]:
-    """The operating system frees this lock when its process ends, however it ends."""
-    lock = filelock.FileLock(location.path(LOCK), blocking=False)
+def writer_lock(
+    location: Location, check_stop: Callable[[], None] = lambda: None
+) -> Iterator[Callable[[], None]]:
+    """Gives a function that raises if another writer has taken the folder over since."""
+    with _file_lock(location) if location.is_local else nullcontext(False) as has_file_lock:
+        lease = _Lease(location, has_file_lock)
+        lease.take(check_stop)
+        finished = threading.Event()
+
+        def keep_renewing() -> None:
+            while not finished.wait(HEARTBEAT_SECONDS):
+                with suppress(DecoyError):
+                    lease.confirm()
+                    lease.write()
+
+        heartbeat = threading.Thread(target=keep_renewing, daemon=True)
+        heartbeat.start()
+        try:
+            yield lease.confirm
+        finally:
+            finished.set()
+            heartbeat.join()
+            with suppress(DecoyError):
+                lease.confirm()
+                location.delete(lease.name)
+
+
+@contextmanager
+def _file_lock(location: Location) -> Iterator[bool]:
+    """Whether the disk has file locks. The system frees one when its process ends, however."""
+    # filelock's own substitute is a marker, which a killed run leaves for good.
+    lock = filelock.FileLock(location.path(LOCK), blocking=False, fallback_to_soft=False)
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise _busy(location) from None
+        raise _busy(location, LOCK, _holder(location.read(LEASE))) from None
     except OSError as error:
-        raise InputError(f"{location.label}: cannot be written to: {error.strerror}") from None
+        if error.errno not in _NO_FILE_LOCKS:
+            raise InputError(f"{location.label}: cannot be written to: {error.strerror}") from None
     try:
-        yield
+        yield lock.is_locked
     finally:
         lock.release()
 
 
-@contextmanager
-def _lease(location: Location) -> Iterator[None]:
-    """Object stores have no locks, so the holder keeps rewriting a file, and others watch it."""
+class _Lease:
+    def __init__(self, location: Location, has_file_lock: bool) -> None:
+        self._location, self._has_file_lock = location, has_file_lock
+        self.name = LEASE if location.is_local else LOCK
+        self._run = uuid.uuid4().hex
 
-    def claim() -> bytes:
-        holder = {"host": socket.gethostname(), "pid": os.getpid(), "beat": uuid.uuid4().hex}
-        location.write(LOCK, content := json.dumps(holder).encode())
-        return content
+    def take(self, check_stop: Callable[[], None]) -> None:
+        if (held := self._location.read(self.name)) and not self._is_known_dead(_holder(held)):
+            self._outwait(held, check_stop)
+        self.write()
+        if not self._has_file_lock:
+            # Of two that start together, the one who wrote last goes on.
+            time.sleep(HEARTBEAT_SECONDS / _LOOKS_PER_BEAT)
+            self.confirm()
 
-    if (held := location.read(LOCK)) and not _is_known_dead(held):
-        for _ in range(_MISSED_BEATS * 5):
-            time.sleep(HEARTBEAT_SECONDS / 5)
-            if (now := location.read(LOCK)) is None:
-                break
+    def write(self) -> None:
+        holder = {
+            "host": socket.gethostname(),
+            "pid": os.getpid(),
+            "file_lock": self._has_file_lock,
+            "run": self._run,
+            "beat": uuid.uuid4().hex,
+        }
+        self._location.put(self.name, json.dumps(holder).encode())
+
+    def confirm(self) -> None:
+        holder = _holder(self._location.read(self.name))
+        if not holder:
+            raise FolderBusyError(
+                f"{self._location.label}: this run's lock, {self.name}, was removed; "
+                "running again resumes"
+            )
+        if holder.get("run") != self._run:
+            raise _busy(self._location, self.name, holder)
+
+    def _outwait(self, held: bytes, check_stop: Callable[[], None]) -> None:
+        for look in range(_MISSED_BEATS * _LOOKS_PER_BEAT):
+            if look == 2 * _LOOKS_PER_BEAT:
+                _log.info(
+                    f"{self._location.label}: {self.name} is no longer renewed{_by(_holder(held))};"
+                    f" waiting {(_MISSED_BEATS - 2) * HEARTBEAT_SECONDS:.0f} s to take it over"
+                )
+            time.sleep(HEARTBEAT_SECONDS / _LOOKS_PER_BEAT)
+            check_stop()
+            if (now := self._location.read(self.name)) is None:
+                return
             if now != held:
-                raise _busy(location)
-    # Of two that start together, the one who wrote last goes on.
-    mine = claim()
-    time.sleep(HEARTBEAT_SECONDS / 5)
-    if location.read(LOCK) != mine:
-        raise _busy(location)
+                raise _busy(self._location, self.name, _holder(now))
 
-    finished = threading.Event()
-
-    def keep_claiming() -> None:
-        while not finished.wait(HEARTBEAT_SECONDS):
-            with suppress(DecoyError):
-                claim()
-
-    heartbeat = threading.Thread(target=keep_claiming, daemon=True)
-    heartbeat.start()
-    try:
-        yield
-    finally:
-        finished.set()
-        heartbeat.join()
-        location.delete(LOCK)
+    def _is_known_dead(self, holder: dict[str, Any]) -> bool:
+        if holder.get("host") != socket.gethostname():
+            return False
+        if self._has_file_lock and holder.get("file_lock"):
+            return True
+        return isinstance(holder.get("pid"), int) and not psutil.pid_exists(holder["pid"])
 
 
-def _is_known_dead(lease: bytes) -> bool:
-    try:
-        holder = json.loads(lease)
-        return holder["host"] == socket.gethostname() and not psutil.pid_exists(holder["pid"])
-    except (ValueError, KeyError, TypeError):
-        return False
+def _holder(lease: bytes | None) -> dict[str, Any]:
+    with suppress(ValueError):
+        if isinstance(holder := json.loads(lease or b"{}"), dict):
+            return holder
+    return {}
+
+
+def _by(holder: dict[str, Any]) -> str:
+    return f" by process {holder.get('pid')} on {holder['host']}" if "host" in holder else ""
+
+
+def _busy(location: Location, name: str, holder: dict[str, Any]) -> FolderBusyError:
+    return FolderBusyError(
+        f"{location.label}: another run is writing here ({name} is held{_by(holder)}); "
+        "wait, or use another folder"
+    )

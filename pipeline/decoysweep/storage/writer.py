@@ -1,126 +1,170 @@
-"""Add points to a results folder. A stored point is never lost, whenever the writer dies."""
+"""Add points to a results folder. A stored point is never lost, whenever the writer dies.
 
+One thread stores parts and another merges them, so whoever adds points waits for neither.
+"""
+
+import threading
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from decoysdp.errors import InputError
 from decoysweep.errors import StorageError
-from decoysweep.storage.location import UNFINISHED, Location
-from decoysweep.storage.lock import LOCK, writer_lock
-from decoysweep.storage.records import PointRows
-from decoysweep.storage.schema import POINT_COLUMNS, SCHEMAS, latest_last, make_metadata, to_tables
+from decoysweep.storage.location import Location
+from decoysweep.storage.lock import writer_lock
+from decoysweep.storage.merge import drop_leftovers, merge_parts, write_tables
+from decoysweep.storage.packed import PACKED, Packed, part_of
+from decoysweep.storage.schema import SCHEMAS, latest_last, make_metadata
 from decoysweep.storage.snapshot import PARTS, Snapshot
 
 _FLUSH_SECONDS = 2.0
-_FLUSH_POINTS = 400
+_FLUSH_BYTES = 4 * 2**20
+# Adding waits while this much is unsaved, which bounds the memory when a store cannot keep up.
+_MOST_UNSAVED_BYTES = 32 * 2**20
+_RETRY_PAUSES = (0.2, 1.0, 3.0)
 _MERGE_SECONDS = 15.0
-_ROW_GROUP_BYTES = 2 * 2**20
-# Only labels and parameters repeat, and encoding is the driver's largest cost.
-_PARQUET_OPTIONS = {
-    "use_dictionary": ["point_id", *POINT_COLUMNS, "status", "tagging_used", "state", "outcome"],
-    "write_statistics": ["distance_km", "key_rate"],
-    "write_page_checksum": True,
-}
 
 
 @contextmanager
-def open_writer(location: Location, specs: list[str]) -> Iterator["Writer"]:
-    """Lock the folder. On leaving, for whatever reason, store and merge what has come in."""
+def open_writer(
+    location: Location, specs: list[str], check_stop: Callable[[], None] = lambda: None
+) -> Iterator["Writer"]:
+    """Lock the folder. On leaving, for whatever reason, store and merge what has come in.
+
+    `check_stop` may raise to end a wait for the lock.
+    """
     location.create(PARTS)
-    with writer_lock(location):
-        writer = Writer(location, specs)
+    with writer_lock(location, check_stop) as confirm_lock:
+        writer = Writer(location, specs, confirm_lock)
         try:
             yield writer
-        except StorageError:
-            raise
-        except BaseException:
-            writer.merge()
-            raise
-        writer.merge()
+        finally:
+            writer.close()
 
 
 class Writer:
-    def __init__(self, location: Location, specs: list[str]) -> None:
-        self._location = location
+    """`stored` has the status of each point that the folder held at the start."""
+
+    def __init__(
+        self, location: Location, specs: list[str], confirm_lock: Callable[[], None]
+    ) -> None:
+        self._location, self._confirm_lock = location, confirm_lock
         found = Snapshot(location)
-        strays = {f"{name}.parquet" for name in SCHEMAS}.intersection(location.names())
-        if strays and not found.prefixes:
+        strays = {f"{name}.parquet" for name in SCHEMAS}.intersection(found.files)
+        if strays and not found.sources:
             raise InputError(
                 f"{location.label}: holds {min(strays)} but no key_rates.parquet; "
                 "use another folder, so that it is not overwritten"
             )
         self.stored = found.statuses
         self._metadata = make_metadata(latest_last(found.specs + specs))
-        self._unsaved: list[PointRows] = []
-        self._next_flush = self._next_merge = 0.0
 
-    def add(self, points: list[PointRows]) -> None:
-        self._unsaved += points
-        if not self._unsaved:
-            return
-        if time.monotonic() > self._next_merge:
-            self.merge()
-        elif time.monotonic() > self._next_flush or len(self._unsaved) >= _FLUSH_POINTS:
-            self.flush()
+        self._changed = threading.Condition()
+        self._unsaved: list[Packed] = []
+        self._unsaved_bytes = 0
+        self._is_urgent = self._is_closing = False
+        self._failure: BaseException | None = None
+        self._next_merge = 0.0
+        self._merger: threading.Thread | None = None
+        self._storer = self._in_background(self._keep_storing)
+
+    def add(self, batches: list[Packed]) -> None:
+        """Queue finished points. Raises if storing earlier ones has failed."""
+        with self._changed:
+            if batches:
+                self._unsaved += batches
+                self._unsaved_bytes += sum(each.size for each in batches)
+                if self._unsaved_bytes >= _FLUSH_BYTES or len(self._unsaved) == len(batches):
+                    self._changed.notify_all()
+            self._changed.wait_for(
+                lambda: self._unsaved_bytes < _MOST_UNSAVED_BYTES or self._failure
+            )
+            if self._failure:
+                raise self._failure
 
     def flush(self) -> None:
+        """Wait until all that was added is stored, or storing has failed."""
+        with self._changed:
+            self._is_urgent = True
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: not self._unsaved or self._failure)
+            self._is_urgent = False
+
+    def add_tables(self, tables: Mapping[str, Iterable[pa.Table]]) -> None:
+        """Store whole tables, however large, as one part."""
+        prefix = f"{_new_part()}."
+        write_tables(self._location, prefix, tables.__getitem__, self._metadata, self._confirm_lock)
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closing = True
+            self._changed.notify_all()
+        self._storer.join()
         if self._unsaved:
-            self.add_part({name: [table] for name, table in to_tables(self._unsaved).items()})
-            self._unsaved = []
-        self._next_flush = time.monotonic() + _FLUSH_SECONDS
+            self._store(self._unsaved, pauses=())
+        if self._merger:
+            self._merger.join()
+        # A failure that has passed costs nothing, and one that lasts comes again here.
+        merge_parts(self._location, self._metadata, self._confirm_lock)
+        self._confirm_lock()
+        drop_leftovers(self._location)
 
-    def add_part(self, tables: Mapping[str, Iterable[pa.Table]]) -> None:
-        prefix = f"{PARTS}/{time.time_ns():020d}-{uuid.uuid4().hex[:8]}."
-        for name in SCHEMAS:
-            self._write(prefix, name, tables[name])
+    def _keep_storing(self) -> None:
+        due = 0.0
+        while batches := self._next_batches(due):
+            due = time.monotonic() + _FLUSH_SECONDS
+            self._store(batches, _RETRY_PAUSES)
+            with self._changed:
+                del self._unsaved[: len(batches)]
+                self._unsaved_bytes -= sum(each.size for each in batches)
+                is_ending = self._is_urgent or self._is_closing
+                self._changed.notify_all()
+            is_merging = self._merger and self._merger.is_alive()
+            if not is_ending and not is_merging and time.monotonic() > self._next_merge:
+                self._merger = self._in_background(self._merge)
 
-    def merge(self) -> None:
-        """Rewrite the four tables with the parts in them, then drop the parts."""
-        self.flush()
+    def _next_batches(self, due: float) -> list[Packed]:
+        """All that is unsaved, once it is due. So a slow store gets fewer and larger parts."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._unsaved or self._is_closing)
+            self._changed.wait_for(
+                lambda: self._is_urgent or self._is_closing or self._unsaved_bytes >= _FLUSH_BYTES,
+                max(due - time.monotonic(), 0),
+            )
+            return list(self._unsaved)
+
+    def _store(self, batches: list[Packed], pauses: tuple[float, ...]) -> None:
+        name, content = _new_part() + PACKED, part_of(batches, self._metadata)
+        for pause in pauses:
+            try:
+                return self._location.put(name, content)
+            except StorageError:
+                time.sleep(pause)
+        self._location.put(name, content)
+
+    def _merge(self) -> None:
         started = time.monotonic()
-        found = Snapshot(self._location)
-        if found.parts:
-            for name in SCHEMAS:
-                rows = [found.table(name)] if name == "key_rates" else found.batches(name)
-                self._write("", name, rows)
-        for prefix in found.parts:
-            self._location.delete(f"{prefix}key_rates.parquet")
-        self._drop_leftovers()
+        merge_parts(self._location, self._metadata, self._confirm_lock)
         # Merging copies everything, so it is kept to a fiftieth of the time.
         now = time.monotonic()
         self._next_merge = now + max(_MERGE_SECONDS, 50 * (now - started))
 
-    def _drop_leftovers(self) -> None:
-        names = self._location.names(PARTS)
-        endings = tuple(f".{table}.parquet" for table in SCHEMAS)
-        for name in names:
-            is_orphan = (
-                name.endswith(endings) and f"{name.split('.')[0]}.key_rates.parquet" not in names
-            )
-            if is_orphan or name.endswith(UNFINISHED):
-                self._location.delete(name)
-        for name in self._location.names():
-            if name.endswith(UNFINISHED) and not name.startswith(LOCK):
-                self._location.delete(name)
+    def _in_background(self, work: Callable[[], None]) -> threading.Thread:
+        def watched() -> None:
+            try:
+                work()
+            except BaseException as error:
+                with self._changed:
+                    self._failure = self._failure or error
+                    self._changed.notify_all()
 
-    def _write(self, prefix: str, table: str, rows: Iterable[pa.Table]) -> None:
-        schema = SCHEMAS[table].with_metadata(self._metadata)
-        with (
-            self._location.writing(f"{prefix}{table}.parquet") as stream,
-            pq.ParquetWriter(stream, schema, **_PARQUET_OPTIONS) as file,
-        ):
-            group: list[pa.Table] = []
-            size = 0
-            for each in rows:
-                group.append(each)
-                size += each.nbytes
-                if size > _ROW_GROUP_BYTES:
-                    file.write_table(pa.concat_tables(group))
-                    group, size = [], 0
-            if group:
-                file.write_table(pa.concat_tables(group))
+        thread = threading.Thread(target=watched, daemon=True)
+        thread.start()
+        return thread
+
+
+def _new_part() -> str:
+    return f"{PARTS}/{time.time_ns():020d}-{uuid.uuid4().hex[:8]}"

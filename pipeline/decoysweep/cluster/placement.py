@@ -1,0 +1,50 @@
+"""Where a sweep's jobs run: in this process, on a private Ray, or on a running one."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from decoysdp.errors import InputError
+from decoysweep.cluster.join import joined_ray
+from decoysweep.cluster.local import local_ray
+from decoysweep.engine.graph import InProcessPool, Pool
+from decoysweep.engine.interrupts import Interrupts
+from decoysweep.engine.threads import one_thread
+from decoysweep.inputs.spec import Spec
+
+
+def check_placement(workers: int | None, address: str | None, use_ray: bool) -> None:
+    if (workers is not None) + (address is not None) + (not use_ray) > 1:
+        raise InputError("workers, address and no-ray exclude each other; give at most one")
+    most = 4 * (os.cpu_count() or 1)
+    if workers is not None and not 1 <= workers <= most:
+        raise InputError(
+            f"workers: must lie between 1 and {most} on this machine, but is {workers}"
+        )
+
+
+def is_connected() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+@contextmanager
+def pool_for(
+    spec: Spec, workers: int | None, address: str | None, use_ray: bool, interrupts: Interrupts
+) -> Iterator[Pool]:
+    if not use_ray:
+        with one_thread():
+            yield InProcessPool(interrupts.at_once)
+        return
+    connected = is_connected()
+    if connected and (workers or address):
+        raise InputError(
+            "this process is connected to a Ray already; leave out workers and address"
+        )
+    with (
+        nullcontext() if connected else joined_ray(address, spec) if address else local_ray(workers)
+    ):
+        from decoysweep.cluster.pool import RayPool
+
+        interrupts.listen()
+        yield RayPool()

@@ -1,0 +1,157 @@
+"""Batches, short sweeps, cores and MOSEK's tokens. No Ray is started here."""
+
+import os
+from contextlib import contextmanager
+from itertools import count
+
+import pytest
+
+from decoysdp.errors import SolverUnavailableError
+from decoysdp.numerics import cvxpy_solvers
+from decoysweep import estimate_sweep, read_table, run_sweep, sweep
+from decoysweep.engine import estimate, graph, rows, short, threads
+from decoysweep.engine.costs import kind_of
+from decoysweep.engine.graph import InProcessPool, Scheduler
+from decoysweep.inputs.parameters import make_point
+from decoysweep.inputs.spec import load_spec
+from decoysweep.storage.packed import Packed
+from helpers import written
+
+FIXED = {"signal_intensity": 0.5, "tagging": "fock"}
+
+
+@pytest.mark.parametrize("window", [1, 8, 132])
+def test_cheap_points_travel_in_batches_and_dear_ones_alone(monkeypatch, window):
+    batches = []
+
+    def solve_batch(points):
+        batches.append(points)
+        return Packed({}, len(points), 0), sum(2.5 if p.is_finite else 0.05 for p in points)
+
+    monkeypatch.setattr(graph, "solve_batch", solve_batch)
+    cheap = list(load_spec({"distance_km": range(40 * window + 400)}))
+    dear = make_point({"distance_km": 0, "pulses": 1e10})
+    points = [each for n, p in enumerate(cheap) for each in ([p] if n % 10 else [p, dear])]
+    pool = InProcessPool()
+    pool.window = window
+    done = sum(each.points for found in Scheduler(pool, points, len(points)) for each in found)
+    assert done == len(points)
+    assert sorted(map(id, points)) == sorted(id(point) for batch in batches for point in batch)
+    assert all(len(batch) == 1 for batch in batches if any(p.is_finite for p in batch))
+    assert max(map(len, batches)) == 60
+    assert sum(len(batch) for batch in batches if len(batch) >= 16) > 0.7 * len(cheap)
+    assert window == 1 or len(batches[-1]) <= 2
+
+
+def test_a_kind_is_what_is_searched_for_and_not_the_numbers():
+    def kind(**settings):
+        return kind_of(make_point({"distance_km": 0, "pulses": 1e9} | settings))
+
+    assert kind() == kind(distance_km=50, q=0.9, pulses=1e12)
+    others = [{"z_probability": "optimise"}, {"decoy_intensities": [0, "optimise"]}, FIXED, {}]
+    assert len({kind(**each) for each in others * 2}) == 4
+
+
+def test_an_estimate_weighs_each_kind_and_samples_for_a_bounded_time(monkeypatch):
+    clock = [0.0]
+
+    def steps(point):
+        clock[0] += 2.0 if point.is_finite else 0.05
+        return rows.unsolved(point, "failed", "", 0.0)
+        yield
+
+    monkeypatch.setattr(estimate, "point_steps", steps)
+    monkeypatch.setattr(estimate, "solve_points", lambda ps: [list(steps(p)) for p in ps])
+    monkeypatch.setattr(estimate.time, "perf_counter", lambda: clock[0])
+    cases = [{"decoy_method": "povm"}, {"pulses": 1e10}]
+    spec = {"cases": cases, "distance_km": range(10), "alice_cutoff": range(10, 60)}
+    assert estimate_sweep(spec).core_seconds == pytest.approx(500 * 2.05)
+    assert clock[0] < 25
+
+
+@pytest.fixture
+def pools(monkeypatch):
+    """The `workers` of each Ray that was asked for. The work stays in this process."""
+    asked = []
+
+    @contextmanager
+    def pool_for(_, workers, *__):
+        asked.append(workers)
+        yield InProcessPool()
+
+    monkeypatch.setattr(sweep, "pool_for", pool_for)
+    return asked
+
+
+@pytest.mark.parametrize(
+    ("seconds", "options", "rays"), [(0.2, [], []), (2, [], [None]), (0.2, ["--workers", 1], [1])]
+)
+def test_only_a_short_sweep_with_no_workers_named_runs_in_this_process(
+    cli, tmp_path, pools, monkeypatch, seconds, options, rays
+):
+    monkeypatch.setattr(short.time, "thread_time", count(step=seconds).__next__)
+    spec = written(tmp_path / "spec.yaml", str(FIXED | {"distance_km": list(range(10))}))
+    outcome = cli("run", spec, "--out", tmp_path, *options)
+    assert "10 points: 10 computed" in outcome.out and len(read_table(tmp_path)) == 10
+    assert pools == rays and ("in this process" in outcome.err) == (not rays)
+
+
+def test_a_cvxpy_point_is_never_timed_in_this_process(tmp_path, pools):
+    spec = FIXED | {"protocol": "bb84", "solver": "clarabel", "alice_cutoff": 4, "distance_km": 0}
+    assert run_sweep(spec, out=tmp_path).computed == 1 and pools == [None]
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({}, 8),
+        ({"cpu.max": "max 100000\n"}, 8),
+        ({"cpu.max": "350000 100000\n"}, 3),
+        ({"cpu.max": "5000 100000\n"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 8),
+        ({"cpu/cpu.cfs_quota_us": "200000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 2),
+    ],
+)
+def test_cores_lie_within_affinity_and_quota(tmp_path, monkeypatch, files, cores):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        written(tmp_path / name, text)
+    monkeypatch.setattr(threads, "_CGROUP", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
+    assert threads.usable_cores() == cores
+
+
+def test_mosek_needs_both_features_but_no_free_token(monkeypatch):
+    mosek = pytest.importorskip("mosek")
+    answers = {}
+
+    def check_out(_, feature):
+        if feature in answers:
+            raise mosek.Error(answers[feature], "refused")
+
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", check_out)
+    answers[mosek.feature.pts] = mosek.rescode.err_license_max
+    cvxpy_solvers.require("mosek")
+    answers[mosek.feature.pton] = mosek.rescode.err_license_feature
+    with pytest.raises(SolverUnavailableError, match="PTON"):
+        cvxpy_solvers.require("mosek")
+
+
+def test_a_solve_waits_for_a_token_and_keeps_none(monkeypatch):
+    mosek = pytest.importorskip("mosek")
+    import cvxpy
+
+    answers = [mosek.rescode.err_license_max] * 8 + [mosek.rescode.err_license_expired]
+    pauses, caching = [], set()
+
+    def optimize(task):
+        caching.add(task.getintparam(mosek.iparam.cache_license))
+        raise mosek.Error(answers.pop(0), "refused")
+
+    monkeypatch.setattr(mosek.Task, "optimize", optimize)
+    monkeypatch.setattr(cvxpy_solvers.time, "sleep", pauses.append)
+    matrix = cvxpy.Variable((2, 2), PSD=True)
+    problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.trace(matrix)), [matrix[0, 1] == 1])
+    with pytest.raises(mosek.Error, match="expired"):
+        cvxpy_solvers.attempt(problem, "mosek")
+    assert len(pauses) == 8 and max(pauses) <= 15 and caching == {int(mosek.onoffkey.off)}
