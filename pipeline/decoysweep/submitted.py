@@ -9,9 +9,28 @@ from pathlib import Path
 from decoysdp.errors import DecoyError
 from decoysweep.cluster import transfer
 from decoysweep.errors import SweepInterrupted
+from decoysweep.notices import notices_to
 from decoysweep.sweep import run_sweep
 
 _REPORT_SECONDS = 5.0
+
+
+class _Progress:
+    """`status` shows the last line. So what the sweep waits for stands until a point is done."""
+
+    def __init__(self) -> None:
+        self._count = self._reported = ""
+        self._next_report = 0.0
+
+    def __call__(self, done: int, total: int) -> None:
+        self._count = f"{done} of {total} points"
+        if self._count != self._reported and time.monotonic() > self._next_report:
+            _report(self._count)
+            self._reported, self._next_report = self._count, time.monotonic() + _REPORT_SECONDS
+
+    def explain(self, notice: str) -> None:
+        _report(f"{self._count}; {notice}" if self._count else notice)
+        self._reported = self._count
 
 
 def main() -> int:
@@ -19,22 +38,15 @@ def main() -> int:
     # The working directory is a temporary copy, so results live elsewhere.
     home = Path(os.environ.get("DECOYSWEEP_RESULTS") or Path.home() / "decoysweep-results")
     folder = home / Path(request["name"]).name
-    next_report = 0.0
-
-    def progress(done: int, total: int) -> None:
-        nonlocal next_report
-        if time.monotonic() > next_report:
-            _report(f"{done} of {total} points")
-            next_report = time.monotonic() + _REPORT_SECONDS
-
+    progress = _Progress()
     try:
         if "piece" in request:
-            archive = home / f"transfer-{request['transfer']}.zip"
-            print(transfer.printed_piece(folder, archive, request["piece"]))
+            transfer.offer_piece(folder, request["transfer"], request["piece"])
             return 0
-        report = run_sweep(
-            "spec.yaml", out=request["store"] or folder, address="auto", progress=progress
-        )
+        with notices_to(progress.explain):
+            report = run_sweep(
+                "spec.yaml", out=request["store"] or folder, address="auto", progress=progress
+            )
     except (DecoyError, SweepInterrupted) as error:
         _report(error)
         return 1

@@ -1,15 +1,18 @@
 """Submitted jobs and joined drivers, on a real Ray of three nodes."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
+from unittest.mock import patch
 
 import pytest
 
 import decoysweep
+from dawdling import slow_spec
 from decoysweep import read_table, run_sweep
-from helpers import ROOT, command, started, wait_until, written
+from helpers import DATA, ROOT, command, started, wait_until, written
 
 SPEC = """# $(touch marker) `touch marker` ' "
 q: [0.9564, 1]
@@ -22,6 +25,14 @@ distance_km: {start: 0, stop: 300, step: 15}
 def expected(tmp_path_factory):
     folder = tmp_path_factory.mktemp("expected")
     run_sweep(written(folder / "spec.yaml", SPEC), out=folder, use_ray=False)
+    return read_table(folder)
+
+
+@pytest.fixture(scope="module")
+def expected_slow(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("expected")
+    with patch.dict(os.environ, SECONDS_PER_POINT="0"):
+        run_sweep(slow_spec(folder, 42), out=folder, use_ray=False)
     return read_table(folder)
 
 
@@ -61,11 +72,34 @@ def test_a_submitted_sweep_runs_on_both_workers_and_is_fetched(cluster, cli, tmp
     }
     assert commands == {"python -m decoysweep.submitted"}
 
+    # The tables came through a job's log, and nothing of them stays on the head.
+    [log] = cluster.home.glob("ray/session_latest/logs/job-driver-decoysweep-fetch-*.log")
+    assert log.stat().st_size < 2000 and not list(cluster.home.glob("*/transfer-*"))
+
+
+def test_a_job_of_the_first_release_is_resumed_and_says_that_it_waits_for_a_worker(
+    cluster, cli, tmp_path
+):
+    shutil.copytree(DATA / "format-1", cluster.home / "decoysweep-results/0ld")
+    record = {"format_version": 1, "address": cluster.url, "job_id": "decoysweep-0", "name": "0ld"}
+    written(tmp_path / "job.json", json.dumps(record))
+    assert decoysweep.fetch_results(tmp_path) == 4
+
+    for node in list(cluster.worker_nodes):
+        cluster.remove_node(node)
+    try:
+        spec = {"q": 0.9564, "signal_intensity": 0.5, "tagging": "fock", "distance_km": [100, 110]}
+        decoysweep.submit_sweep(spec, address=cluster.url, out=tmp_path)
+        wait_until(lambda: "1 of 2 points; waiting for a worker" in cli("status", tmp_path).out)
+    finally:
+        cluster.add_worker(), cluster.add_worker()
+    assert "1 computed, 1 stored before" in finished(tmp_path).detail
+    assert decoysweep.fetch_results(tmp_path) == 5
+    assert list(decoysweep.verify(tmp_path)["verdict"]) == ["passed"] * 5
+
 
 def test_stop_keeps_the_points_and_a_new_job_resumes_with_ones_own_protocol(cluster, cli, tmp_path):
-    shutil.copy(ROOT / "examples/own_protocol.py", tmp_path / "lab_protocol.py")
-    text = "protocol: lab_protocol:three_polarisations\ndistance_km: {start: 0, stop: %d, step: 1}"
-    spec, out = written(tmp_path / "spec.yaml", text % 2000), tmp_path / "out"
+    spec, out = slow_spec(tmp_path, 900), tmp_path / "out"
     assert command("submit", spec, "--address", cluster.url, "--out", out).returncode == 0
     wait_until(
         lambda: (
@@ -75,13 +109,11 @@ def test_stop_keeps_the_points_and_a_new_job_resumes_with_ones_own_protocol(clus
     )
     partial = decoysweep.fetch_results(out)
     assert "stopped" in cli("stop", out).out
-    assert 0 < partial <= decoysweep.fetch_results(out) == len(read_table(out)) < 2001
+    assert 0 < partial <= decoysweep.fetch_results(out) == len(read_table(out)) < 900
     assert set(read_table(out)["status"]) == {"ok"}
 
     assert (
-        command(
-            "submit", written(spec, text % 2), "--address", cluster.url, "--out", out
-        ).returncode
+        command("submit", slow_spec(tmp_path, 3), "--address", cluster.url, "--out", out).returncode
         == 0
     )
     assert "0 computed, 3 stored before" in finished(out).detail
@@ -138,24 +170,24 @@ def test_a_wrong_token_and_another_version_get_one_line(cluster, tmp_path):
             assert cause in result.stderr.lower()
 
 
-def test_a_sweep_outlives_a_worker_node(cluster, tmp_path, expected):
-    spec, out = written(tmp_path / "spec.yaml", SPEC), tmp_path / "out"
+def test_a_sweep_outlives_a_worker_node(cluster, tmp_path, expected_slow):
+    spec, out = slow_spec(tmp_path, 42), tmp_path / "out"
     driver = started("run", spec, "--out", out, "--address", cluster.address)
     wait_until((out / "key_rates.parquet").exists)
     cluster.remove_node(next(iter(cluster.worker_nodes)), allow_graceful=False)
     try:
-        assert len(read_table(out)) < len(expected)
+        assert len(read_table(out)) < 42
         output = driver.communicate(timeout=240)
     finally:
         cluster.add_worker()
     assert driver.returncode == 0, output
-    assert_same_rates(read_table(out), expected)
+    assert_same_rates(read_table(out), expected_slow)
 
 
-def test_a_killed_driver_resumes_to_the_same_table(cluster, tmp_path, expected):
+def test_a_killed_driver_resumes_to_the_same_table(cluster, tmp_path, expected_slow):
     arguments = (
         "run",
-        written(tmp_path / "spec.yaml", SPEC),
+        slow_spec(tmp_path, 42),
         "--out",
         tmp_path / "out",
         "--address",
@@ -167,4 +199,4 @@ def test_a_killed_driver_resumes_to_the_same_table(cluster, tmp_path, expected):
     driver.communicate()
     kept = len(read_table(tmp_path / "out"))
     assert 0 < kept < 42 and f"{kept} stored before" in command(*arguments).stdout
-    assert_same_rates(read_table(tmp_path / "out"), expected)
+    assert_same_rates(read_table(tmp_path / "out"), expected_slow)

@@ -5,24 +5,23 @@ The results folder on the submitter's side remembers the job, in `job.json`.
 
 import json
 import logging
-import os
 import shutil
 import tempfile
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 from urllib.parse import urlsplit
 
 from decoysdp.errors import InputError
 from decoysweep.cluster import transfer
+from decoysweep.cluster.environment import kept_environment
 from decoysweep.cluster.join import TOKEN_ADVICE, require_listener, shipped_code
 from decoysweep.errors import ClusterError, FolderBusyError
-from decoysweep.inputs.spec import Spec, SpecSource, load_spec
+from decoysweep.inputs.spec import MAX_BYTES, Spec, SpecSource, load_spec
 from decoysweep.storage.location import FolderName, Location
 
 _RECORD = "job.json"
@@ -47,6 +46,11 @@ def submit_sweep(spec: SpecSource, *, address: str, out: FolderName) -> str:
     Submitting to the same `out` again resumes.
     """
     checked, location = load_spec(spec), Location(out)
+    if (size := len(checked.text.encode())) > MAX_BYTES:
+        raise InputError(
+            f"the spec has {size:,} bytes with its files written in, and a job takes "
+            f"{MAX_BYTES:,}; submit it in several parts"
+        )
     earlier = _record(location) if location.read(_RECORD) else {}
     with _client(address) as client:
         running = {job.submission_id for job in client.list_jobs() if not job.status.is_terminal()}
@@ -92,16 +96,27 @@ def fetch_results(
     with _client(address or record["address"]) as client, tempfile.TemporaryDirectory() as scratch:
         request = {"name": record["name"], "transfer": uuid.uuid4().hex}
 
-        def piece(number: int) -> str:
-            job_id = f"decoysweep-fetch-{uuid.uuid4().hex[:12]}"
-            _start(client, job_id, request | {"piece": number}, None)
-            _wait(client, job_id, _TRANSFER_SECONDS)
-            if client.get_job_status(job_id) != "SUCCEEDED":
-                raise ClusterError(f"nothing was fetched: {_status(client, job_id).detail}")
-            return client.get_job_logs(job_id)
-
-        transfer.receive(piece, Path(scratch))
+        transfer.receive(lambda n: _piece(client, request | {"piece": n}), Path(scratch))
         return transfer.merge_folder(Location(scratch), Location(to) if to else location)
+
+
+def _piece(client: Any, request: dict[str, Any]) -> str:
+    """The log of a job that prints one piece. Stopping that job makes it empty its log."""
+    job_id = f"decoysweep-fetch-{uuid.uuid4().hex[:12]}"
+    _start(client, job_id, request, None)
+    try:
+        deadline = time.monotonic() + _TRANSFER_SECONDS
+        while not transfer.has_piece(log := client.get_job_logs(job_id)):
+            if client.get_job_status(job_id).is_terminal() or time.monotonic() > deadline:
+                raise ClusterError(f"nothing was fetched: {_status(client, job_id).detail}")
+            time.sleep(0.3)
+        return log
+    finally:
+        # A job that is not reached gives up by itself.
+        with suppress(OSError, RuntimeError):
+            client.stop_job(job_id)
+            _wait(client, job_id, 10)
+            client.delete_job(job_id)
 
 
 def _record(location: Location) -> dict[str, Any]:
@@ -133,7 +148,7 @@ def _client(address: str) -> Iterator[Any]:
     logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
     try:
         # Ray prefers these variables to the address that it is given.
-        with patch.dict(os.environ, RAY_API_SERVER_ADDRESS=url, RAY_ADDRESS=url):
+        with kept_environment(RAY_API_SERVER_ADDRESS=url, RAY_ADDRESS=url):
             client = JobSubmissionClient(url)
         theirs = client._server_ray_version
         if theirs != ray.__version__:
