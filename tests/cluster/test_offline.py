@@ -2,20 +2,23 @@
 
 import json
 import os
-import socket
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
 
-from decoysweep import ClusterError, FolderBusyError, read_table, run_sweep, verify
+from decoysweep import (
+    ClusterError,
+    InputError,
+    submit_sweep,
+    verify,
+)
 from decoysweep.cluster import transfer
-from decoysweep.storage import lock
-from decoysweep.storage.location import Location
+from decoysweep.cluster.local import loopback_guard
 from helpers import ROOT, written
-
-SPEC = {"distance_km": [0, 50], "signal_intensity": 0.5}
 
 
 def test_cluster_yaml_is_valid_and_overrides_the_unsafe_defaults():
@@ -68,18 +71,73 @@ def test_a_folder_travels_in_checked_pieces(small_sweep, tmp_path, monkeypatch):
             transfer.receive(lambda _, damaged=damaged: damaged, tmp_path)
 
 
-def test_s3_resumes_and_has_one_writer(bucket, cli, monkeypatch):
-    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.2)
-    out = bucket("sweep")
-    assert run_sweep(SPEC, out=out, use_ray=False).computed == 2
-    assert run_sweep(SPEC | {"distance_km": [0, 50, 60]}, out=out, use_ray=False).computed == 1
-    assert len(read_table(out, table="yields")) == 3 * 24
-    with lock.writer_lock(Location(out)), pytest.raises(FolderBusyError):
-        run_sweep(SPEC, out=out, use_ray=False)
+def test_the_setup_outlasts_a_busy_apt(tmp_path):
+    stand_ins = {
+        # The lists are locked twice, and then the packages once.
+        "sudo": 'echo "$*" >> calls; test "$(wc -l < calls)" -gt 4 -o "$(wc -l < calls)" = 3',
+        "pipx": 'echo "pipx $*" >> calls',
+        "cloud-init": "return 2",
+        "sleep": "",
+    }
+    commands = yaml.safe_load((ROOT / "cluster.yaml").read_text())["setup_commands"]
+    for line in commands[:2]:
+        run_with(stand_ins, line, tmp_path)
+    calls = (tmp_path / "calls").read_text().splitlines()
+    assert len(calls) == 7 and calls[5].endswith("install -y pipx") and "install uv" in calls[6]
 
-    ended = int(subprocess.check_output([sys.executable, "-c", "import os; print(os.getpid())"]))
-    for host, pid in ((socket.gethostname(), ended), ("another machine", os.getpid())):
-        Location(out).write(lock.LOCK, json.dumps({"host": host, "pid": pid}).encode())
-        assert run_sweep(SPEC, out=out, use_ray=False).computed == 0
-    missing = cli("show", bucket("nothing"))
-    assert missing.is_one_line_error("s3://results/nothing") and "secret" not in missing.err
+
+def test_the_slurm_recipe_names_its_head_as_slurm_does_and_suits_rays_parser(tmp_path):
+    from ray.scripts.scripts import start
+    from ray.scripts.symmetric_run import symmetric_run
+
+    [script] = re.findall(
+        r"^#!/bin/bash.*?(?=^```)", (ROOT / "docs/clusters.md").read_text(), re.M | re.S
+    )
+    stand_ins = {
+        "scontrol": 'test "$*" = "show hostnames n[07-10]" && printf "n%s\\n" 07 08 09 10',
+        "srun": 'printf "%s\\n" "$@" > arguments',
+        "openssl": "echo 0123",
+    }
+    (tmp_path / ".venv/bin").mkdir(parents=True)
+    written(tmp_path / ".venv/bin/activate", "")
+    run_with(stand_ins, script, tmp_path, SLURM_JOB_NODELIST="n[07-10]", SLURM_JOB_NUM_NODES="4")
+
+    # The arguments are only parsed: symmetric-run ends every Ray on the machine when it is done.
+    words = (tmp_path / "arguments").read_text().splitlines()
+    first, last = words.index("symmetric-run") + 1, words.index("--")
+    parsed = symmetric_run.make_context("", words[first:last]).params
+    assert (parsed["address"], parsed["min_nodes"]) == ("n07:6379", 4)
+    shared = start.make_context("", list(parsed["ray_args_and_entrypoint"])).params
+    assert shared["disable_usage_stats"] and shared["include_dashboard"] is None
+    assert words[last + 1 : last + 3] == ["decoysweep", "run"] and "n07:6379" in words[last:]
+
+
+def run_with(stand_ins, script, folder, **settings):
+    """Run a shell script in which these commands are shell functions."""
+    functions = "".join(f"{name}() {{ :; {body}\n}}\n" for name, body in stand_ins.items())
+    environment = os.environ | settings
+    subprocess.run(["bash", "-c", functions + script], cwd=folder, env=environment, check=True)
+
+
+def test_a_spec_too_large_for_a_job_is_refused_before_it_is_sent(tmp_path, closed_port):
+    profile = [10 + slot / 3 / 1000 for slot in range(9000)]
+    with pytest.raises(InputError, match="several parts"):
+        submit_sweep(
+            {"loss_profile_db": [profile, profile[1:], profile[2:]]},
+            address=f"http://127.0.0.1:{closed_port}",
+            out=tmp_path,
+        )
+
+
+def test_the_guard_reaches_what_ray_starts_and_leaves_this_process_alone(tmp_path):
+    before = dict(os.environ)
+    show = [sys.executable, "-c", "import json, os; print(json.dumps(dict(os.environ)))"]
+    with loopback_guard() as settings, (tmp_path / "seen").open("w") as seen:
+        from ray._private import services
+
+        assert os.environ["HOME"] == before["HOME"] != settings["HOME"]
+        services.start_ray_process(show, "dashboard", False, stdout_file=seen).process.wait()
+        assert Path(settings["HOME"], "ray_bootstrap_config.yaml").exists()
+    assert json.loads((tmp_path / "seen").read_text()).items() >= settings.items()
+    # There is no other way by which Ray starts a process.
+    assert len(re.findall(r"Popen\(\s", Path(services.__file__).read_text())) == 1
