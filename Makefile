@@ -2,15 +2,38 @@ PYTHON ?= python3
 VENV ?= .venv
 OUT ?= results/paper
 BIN := $(VENV)/bin
+# Naming the workers keeps the sweep on Ray, however short it is.
+WORKERS ?= $$($(BIN)/python -c 'from decoysweep.engine import threads; print(threads.usable_cores())')
+OLDEST_PYTHON ?= python3.11
+NEWEST_PYTHON ?= $(shell for minor in 15 14 13 12; do \
+	python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
+TESTS ?= --numprocesses 2 --dist loadfile
 
-.PHONY: sweep test lint benchmark install constraints
+.PHONY: sweep test test-versions test-lowest test-newest lint benchmark install constraints
 
 sweep: install
-	$(BIN)/decoysweep run sweeps/paper.yaml --out $(OUT)
+	$(BIN)/decoysweep run sweeps/paper.yaml --out $(OUT) --workers $(WORKERS)
 	$(BIN)/decoysweep plot $(OUT) --out $(OUT)/key_rates.png
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest $(TESTS)
+
+test-versions: test-lowest test-newest
+
+# Each dependency at the lower bound that pyproject.toml states, on the oldest Python.
+test-lowest:
+	$(OLDEST_PYTHON) -m venv --clear $(VENV)-lowest
+	sed -nE 's/^( +|mosek = \[)"([A-Za-z-]+)(\[.*\])?>=([0-9.]+).*/\2==\4/p' pyproject.toml \
+		> $(VENV)-lowest/pins.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet -c $(VENV)-lowest/pins.txt -e '.[dev]'
+	$(VENV)-lowest/bin/python -m pytest $(TESTS)
+
+# The latest release of each dependency, on the newest Python that is installed.
+test-newest:
+	$(or $(NEWEST_PYTHON),$(error found no Python after 3.11; set NEWEST_PYTHON)) \
+		-m venv --clear $(VENV)-newest
+	$(VENV)-newest/bin/python -m pip install --quiet -e '.[dev]'
+	$(VENV)-newest/bin/python -m pytest $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
