@@ -136,7 +136,7 @@ def test_show_gives_lengths_the_smallest_block_and_each_cause_once(cli, stored, 
     assert shown[start : start + 5] == ["10 1e6", "20 1e6", "30 1e8", "40 1e8", "50 none"]
     assert [line for line in shown if "no_key:" in line] == [
         "30 dB and 2 more up to 50 dB, no_key: too few clicks at 30.000 dB",
-        "50 dB, no_key: the same cause as for pulses = 1e6",
+        "50 dB, no_key: the same cause as at 30 dB of pulses = 1e6",
     ]
     one_link = words(cli("show", tmp_path, "--where", "loss_db=10").out)
     assert [line.split()[1] for line in one_link[:4]] == ["pulses", "1e6", "1e8", "asymptotic"]

@@ -41,7 +41,7 @@ def total_loss_db(table: pd.DataFrame) -> pd.Series:
     """The fibre's, the added loss, and the loss of a profile's mean transmittance."""
     table = with_all_columns(table)
     profiles = [
-        -10 * math.log10(np.mean(10 ** (-np.asarray(slots) / 10))) if np.ndim(slots) else 0.0
+        -10 * math.log10(np.mean(10 ** (-np.asarray(slots) / 10))) if _is_list(slots) else 0.0
         for slots in table["loss_profile_db"]
     ]
     return table["distance_km"] * table["attenuation_db_per_km"] + table["added_loss_db"] + profiles
@@ -56,7 +56,7 @@ def searched_in(table: pd.DataFrame) -> list[tuple[str, ...]]:
     table = with_all_columns(table)
     return [
         ("signal_intensity",) * bool(signal)
-        + tuple(name for name in (names if np.ndim(names) else ()) if name != "signal_intensity")
+        + tuple(name for name in (names if _is_list(names) else ()) if name != "signal_intensity")
         for signal, names in zip(table["optimised"], table["optimised_settings"], strict=True)
     ]
 
@@ -81,7 +81,7 @@ def settings_of(table: pd.DataFrame) -> pd.DataFrame:
     """Each row's parameters as the spec gave them. One that does not apply is ""."""
     table = with_all_columns(table)
     table = table.assign(loss_db=table["added_loss_db"])
-    columns = {name: list(map(_hashable, table[name])) for name in _SETTINGS if name in table}
+    columns = {name: _hashables(table[name]) for name in _SETTINGS if name in table}
     for row, names in enumerate(searched_in(table)):
         for name in names:
             column, _, place = name.rstrip("]").partition("[")
@@ -121,12 +121,22 @@ def _digest(value: object) -> str:
     return hashlib.sha256(str(value).encode()).hexdigest()[:6]
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, np.ndarray | list | tuple)
+
+
+def _hashables(column: pd.Series) -> list[Any]:
+    if pd.api.types.is_numeric_dtype(column):
+        return [value if value == value else "" for value in column.astype(float).tolist()]
+    return [_hashable(value) for value in column.tolist()]
+
+
 def _hashable(value: Any) -> Any:
     if isinstance(value, str):
         return value
-    if hasattr(value, "__len__"):
+    if _is_list(value):
         return tuple(np.asarray(value, float).tolist())
-    return "" if pd.isna(value) else float(value)
+    return "" if value is None or pd.isna(value) else float(value)
 
 
 def label_of(settings: Mapping[str, Any]) -> str:
@@ -138,7 +148,7 @@ def label_of(settings: Mapping[str, Any]) -> str:
         ", ".join(
             ASYMPTOTIC if name in SIZES and value == ASYMPTOTIC else f"{name} = {written(value)}"
             for name, value in settings.items()
-            if value != ""
+            if value != "" and not (name == "protocol" and settings.get("device"))
         )
     )
 

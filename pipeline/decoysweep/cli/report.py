@@ -114,11 +114,12 @@ def _say_messages(
             gist = _NUMBER.sub("#", message) if status == "no_key" else message
             groups.setdefault((status, gist), []).append((place, message))
     for (status, gist), [(where, message), *others] in groups.items():
+        source = f"{where} of {label}"
         if others:
             where += f" and {len(others)} more up to" * (len(others) > 1) or " and"
             where += f" {others[-1][0]}"
-        if status == "no_key" and explained.setdefault(gist, label) != label:
-            message = f"the same cause as for {explained[gist]}"
+        if status == "no_key" and explained.setdefault(gist, source) != source:
+            message = f"the same cause as at {explained[gist]}"
         say(f"  {where}, {status}: {message}")
 
 
