@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from decoysweep import annotate, plot, read_table, summarise
 from decoysweep.inputs.spec import load_spec
 from decoysweep.storage.location import Location
+from decoysweep.storage.packed import pack
 from decoysweep.storage.records import PointRows
 from decoysweep.storage.writer import open_writer
 from helpers import ROOT
@@ -39,12 +40,16 @@ def invented_row(point):
     return row | {"status": "no_key", "message": f"too few clicks at {loss:.3f} dB"}
 
 
+def packed(rows):
+    return pack([PointRows(row, [row], [], []) for row in rows])
+
+
 @pytest.fixture
 def stored(tmp_path):
     def store(*specs):
         with open_writer(Location(tmp_path), [""]) as writer:
             for spec in specs:
-                writer.add([PointRows(invented_row(each), [], [], []) for each in load_spec(spec)])
+                writer.add([packed(map(invented_row, load_spec(spec)))])
         return read_table(tmp_path)
 
     return store
@@ -87,6 +92,11 @@ def test_the_five_links_are_one_table_and_one_curve_in_db(cli, stored, tmp_path)
     assert axes.get_xlabel() == "Loss (dB)"
     assert list(curve.get_xdata()) == [42.7, 51.3, 60.6, 69.3, 71.9]
     assert bound.get_ydata()[0] == pytest.approx(10**-4.27 / math.log(2), rel=1e-4)
+
+
+def test_cases_stay_together_beside_another_sweep(stored):
+    other = {"protocol": "bb84", "q": [0.9, 1], "loss_db": [42.7, 60, 80]}
+    assert list(summarise(stored(ROOT / "sweeps/five-links.yaml", other))["points"]) == [3, 3, 5]
 
 
 def test_cases_stay_together_when_they_multiply_with_a_key(stored):
@@ -176,7 +186,7 @@ def test_export_gives_a_long_key_to_the_bit(cli, tmp_path):
     ]
     rows[0]["key_length"] = 10**17 - 1
     with open_writer(Location(tmp_path), [""]) as writer:
-        writer.add([PointRows(row, [], [], []) for row in rows])
+        writer.add([packed(rows)])
     cli("export", tmp_path, "--out", tmp_path / "rates.csv")
     exported = pd.read_csv(tmp_path / "rates.csv", dtype=str).dropna(subset="pulses").iloc[0]
     assert exported["key_length"] == "9" * 17
@@ -185,10 +195,15 @@ def test_export_gives_a_long_key_to_the_bit(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("kind", "cause"),
-    {"yields": "joint", "scan": "joint", "length": "pulses", "settings": "optimise"}.items(),
+    ("kind", "spec", "cause"),
+    [
+        ("yields", {"decoy_method": "joint"}, "decoy_method joint store none"),
+        ("scan", {"pulses": 1e9}, "several settings"),
+        ("length", {}, "pulses or sifted_bits"),
+        ("settings", {"signal_intensity": 0.5}, "every value was given"),
+    ],
 )
-def test_a_plot_that_the_rows_cannot_give_says_why(cli, stored, tmp_path, kind, cause):
-    stored({"loss_db": [1, 2], "decoy_method": "joint", "signal_intensity": 0.5})
+def test_a_plot_that_the_rows_cannot_give_says_why(cli, stored, tmp_path, kind, spec, cause):
+    stored(spec | {"loss_db": [1, 2]})
     request = ("plot", tmp_path, "--out", tmp_path / "a.png", "--kind", kind, "--where", "q=1")
     assert cli(*request).is_one_line_error(cause)

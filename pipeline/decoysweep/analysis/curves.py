@@ -63,17 +63,21 @@ def _are_tied(settings: pd.DataFrame, one: str, other: str) -> bool:
 
 def _with_companions(settings: pd.DataFrame, column: str, along: list[str]) -> Axis:
     """Settings that go with each place, as in `cases`, and would cut a curve into single points."""
-    places = _count(settings, along)
-    companions = [
+    apart = [name for name in _ALWAYS_APART if name in settings]
+    places = _count(settings, [*apart, *along])
+    tied = [
         name
-        for name in settings.columns.difference([*along, *_ALWAYS_APART], sort=False)
-        if settings[name].nunique() > 1 and _count(settings, [*along, name]) == places
+        for name in settings.columns.difference([*apart, *along], sort=False)
+        if settings[name].nunique() > 1 and _count(settings, [*apart, *along, name]) == places
     ]
-    # Two distances with other settings each are as likely to be two sweeps.
-    is_a_series = places > 2 or column != "distance_km"
-    if not (companions and is_a_series and 2 * _count(settings, companions) > places):
-        companions = []
-    return Axis(column, (*along, *companions))
+    companions: set[str] = set()
+    for _, part in settings.groupby(apart) if tied else ():
+        varying, places = [name for name in tied if part[name].nunique() > 1], _count(part, along)
+        # Two distances with other settings each are as likely to be two sweeps.
+        is_a_series = places > 2 or column != "distance_km"
+        if varying and is_a_series and 2 * _count(part, varying) > places:
+            companions.update(varying)
+    return Axis(column, (*along, *(name for name in tied if name in companions)))
 
 
 def _count(settings: pd.DataFrame, names: list[str]) -> int:

@@ -15,12 +15,14 @@ from decoysweep.analysis.settings import (
     found_values,
     is_finite,
     label_of,
+    searched_in,
     settings_of,
     total_loss_db,
 )
 
 MAX_CURVES = 28
 _SCANS_SHOWN = 4
+_ROOT_TICKS = (0, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 2, 3)
 _PER_SIGNAL = " (per signal pulse)"
 
 
@@ -79,14 +81,21 @@ def draw_settings(ax: Axes, table: pd.DataFrame, axis: Axis) -> None:
         ax.plot([], [], label=label_of(settings), **look)
     if not (table["key_rate"] > 0).any():
         _say_no_key(ax)
-    ax.set_ylim(bottom=0)
+    else:
+        _root_scale(ax, max(1, found_values(table).max(axis=None)))
     _finish(ax, table, axis, "Best setting (probability, or photons)")
     style.uncover(ax, lines)
 
 
 def draw_scans(ax: Axes, table: pd.DataFrame, rate: str) -> None:
-    # Every intensity lies on one axis here, and `best` tries both taggings.
+    table = table[["signal_intensity" not in each or len(each) == 1 for each in searched_in(table)]]
+    if table.empty:
+        raise InputError(
+            "a search over several settings stores no scan; sweep signal_intensity, "
+            "or plot --kind settings"
+        )
     link = link_axis(table)
+    # Every intensity lies on one axis here, and `best` tries both taggings.
     table = table.assign(optimised=False, tagging=table["tagging_used"])
     scan = Axis("signal_intensity", ("signal_intensity",))
     places = np.sort(link.places(table).unique())
@@ -115,6 +124,13 @@ def _curves(
     return found
 
 
+def _root_scale(ax: Axes, highest: float) -> None:
+    """It parts values near 0.001, as a linear one would not, and near 1, unlike a logarithm."""
+    ax.set_yscale("function", functions=(lambda y: np.sign(y) * np.sqrt(abs(y)), np.square))
+    ax.set_yticks(_ROOT_TICKS, [f"{tick:g}" for tick in _ROOT_TICKS])
+    ax.set_ylim(0, 1.05 * highest)
+
+
 def _say_no_key(ax: Axes) -> None:
     ax.text(0.5, 0.5, "no key at any point", transform=ax.transAxes, ha="center")
     ax.set_yticks([])
@@ -131,12 +147,13 @@ def _finish(ax: Axes, table: pd.DataFrame, axis: Axis, title: str) -> None:
 def _limits(ax: Axes, table: pd.DataFrame, rate: str) -> None:
     """An asymptotic rate has no place on an axis of sizes, so it runs across."""
     settings = settings_of(table)
+    colours = {line.get_label(): line.get_color() for line in ax.lines}
+    label: str | None = "asymptotic" + _PER_SIGNAL * (rate == "key_rate")
     for (_, row), height in zip(settings[swept(settings)].iterrows(), table[rate], strict=True):
         if height > 0:
-            label = label_of({"pulses": "asymptotic", **row}) + _PER_SIGNAL * (rate == "key_rate")
-            look = style.look(0, len(ax.lines), 0)
-            look.update(color="black", marker="")
-            ax.axhline(height, label=label, **look)
+            colour = colours.get(label_of(dict(row)), "black")
+            ax.axhline(height, label=label, color=colour, linestyle=":", linewidth=1)
+            label = None
 
 
 def _repeaterless_bound(ax: Axes, table: pd.DataFrame, axis: Axis, clock_rate_hz: float) -> None:

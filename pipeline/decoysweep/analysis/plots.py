@@ -90,9 +90,9 @@ def table_for(kind: str) -> str:
 
 def require_rows(table: pd.DataFrame, kind: str) -> None:
     source = table_for(kind)
-    if table.empty and source != "key_rates":
+    if table.empty and kind == "yields":
         raise InputError(
-            f"a {kind} plot needs rows of the table {source}; finite sizes and decoy_method joint "
+            "a yields plot needs rows of the table yields; finite sizes and decoy_method joint "
             "store none, and neither do failed points"
         )
     if ("lower" if kind == "yields" else "key_rate") not in table or table.empty:

@@ -79,14 +79,16 @@ def _say_rates(rows: pd.DataFrame, axis: Axis, varying: list[str]) -> None:
     def add(title: str, values: pd.Series, form: str) -> None:
         columns[title] = [figure(None if pd.isna(x) else x, form) for x in values]
 
-    settings, found, has_lengths = settings_of(rows), found_values(rows), is_finite(rows).any()
+    settings, found = settings_of(rows), found_values(rows)
     if axis.unit == "km" or rows["distance_km"].any():
         add("km", rows["distance_km"], "g")
     add("dB", rows["loss_db"], ".4g")
+    if "loss_db" in varying and (rows["added_loss_db"] != rows["loss_db"]).any():
+        add("added dB", rows["added_loss_db"], "g")
     for name in varying:
         if name not in ("distance_km", "loss_db", "signal_intensity", "method_version"):
             columns[name] = [written(value) or "-" for value in settings[name]]
-    if has_lengths:
+    if is_finite(rows).any():
         add("key bits", rows["key_length"], ",")
     if rows[SIZES[1]].notna().any():
         add("pulses sent", rows["pulses"], ".3e")
@@ -98,7 +100,7 @@ def _say_rates(rows: pd.DataFrame, axis: Axis, varying: list[str]) -> None:
         key, bracket, place = str(name).partition("[")
         add(_SHORT_TITLES.get(key, key) + bracket + place, values, ".3g")
     is_compared = rows["share_of_ideal"].notna().any() and (rows["q"] < 1).any()
-    if is_compared or (axis.unit == "km" and not has_lengths):
+    if is_compared or (axis.unit == "km" and (rows["decoy_method"] != "joint").all()):
         add("of q = 1", rows["share_of_ideal"], ".1%")
     columns["status"] = list(rows["status"])
     say_table(list(columns), list(zip(*columns.values(), strict=True)))
