@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from flint import arb, arb_mat
+from flint import arb_mat
 
 from decoysdp.asymptotic.certificate import certificate_of
 from decoysdp.proof import RejectedError, balls, proved_rate
@@ -140,12 +140,10 @@ def test_the_positive_trace_holds_even_with_bad_eigenvectors(monkeypatch, seed):
     matrix += matrix.T
     values, vectors = np.linalg.eigh(matrix)
     exact = values[values > 0].sum()
-    assert float(balls.positive_trace(arb_mat(matrix.tolist()), arb(1))) == pytest.approx(
-        exact, rel=1e-12
-    )
+    assert float(balls.positive_trace(arb_mat(matrix.tolist()))) == pytest.approx(exact, rel=1e-12)
     poor = 0.99 * np.linalg.qr(vectors + 0.1 * generator.normal(size=(6, 6)))[0]
     monkeypatch.setattr(balls, "_approximate_eigenvectors", lambda _: poor.tolist())
-    assert balls.positive_trace(arb_mat(matrix.tolist()), arb(1)) > exact
+    assert balls.positive_trace(arb_mat(matrix.tolist())) > exact
 
 
 def test_the_verifier_imports_no_solver_and_the_mathematics_no_pipeline():
@@ -174,4 +172,4 @@ def test_a_rate_at_q_0_is_proved_although_its_operators_have_a_large_kernel():
 def test_the_positive_trace_of_a_negative_operator_with_a_kernel_is_next_to_nothing():
     vector = arb_mat([[(0.05**n / math.factorial(n)) ** 0.5 for n in range(14)]])
     with balls.proving():
-        assert balls.positive_trace(-vector.transpose() * vector, arb(1e-99)) < 1e-25
+        assert balls.positive_trace(-vector.transpose() * vector) < 1e-25

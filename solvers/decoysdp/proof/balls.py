@@ -16,9 +16,6 @@ Number = Any  # arb or acb
 Matrix = Any  # arb_mat or acb_mat
 Table = list[list[arb]]  # [state][click outcome]
 
-# Well over the square of a float's rounding, which is what an eigenvalue at 0 comes out as.
-_KERNEL = 1e-26
-
 
 class RejectedError(Exception):
     """A step of the proof does not hold."""
@@ -125,37 +122,42 @@ def is_positive(operator: Matrix) -> bool:
     return True
 
 
-def positive_trace(operator: arb_mat, scale: arb) -> arb:
+def positive_trace(operator: arb_mat) -> arb:
     """An upper bound on Tr(X)₊, which is at most Tr P for any P ≥ 0 with P ≥ X.
 
     For any T and any d > 0, Y = TᵀXT is at most the diagonal D_i = Y_ii + Σ_{j≠i} |Y_ij| d_i/d_j.
-    So P = T⁻ᵀD₊T⁻¹ will do, and Tr P ≤ Tr D₊ / (1 − ‖TᵀT − 1‖). Approximate eigenvectors make
-    this tight, but nothing rests on their being right. `scale` is the size of what matters.
+    So P = T⁻ᵀD₊T⁻¹ will do, and Tr P ≤ Tr D₊ / (1 − ‖TᵀT − 1‖). T and d are chosen in floating
+    point to make this tight, but nothing rests on their being right.
     """
     size = operator.nrows()
-    middle = np.array([float(entry) for entry in operator.entries()]).reshape(size, size)
-    demand(bool(np.isfinite(middle).all()), "the multipliers are of a usable size")
-    basis = arb_mat(_approximate_eigenvectors(middle))
+    basis = arb_mat(_approximate_eigenvectors(_in_floats(operator)))
     turned = basis.transpose() * operator * basis
-    values = [turned[i, i] for i in range(size)]
+    d = numbers(_load_weights(_in_floats(turned)), size, "the list of load weights")
     moduli = arb_mat(size, size, map(abs, turned.entries()))
     for i in range(size):
         moduli[i, i] = 0
-
-    def total(floor: arb) -> arb:
-        d = [root(abs(value) + floor).mid() for value in values]
-        demand(all(each > 0 for each in d), "the weights are positive")
-        loads = (moduli * arb_mat(size, 1, [1 / each for each in d])).entries()
-        return sum((y + x * load).max(0) for y, x, load in zip(values, d, loads, strict=True))
-
-    # The larger floors keep the rounding in a kernel from being charged to the other rows.
-    sizes = [float(value) for value in values]
-    floors = (0, _KERNEL * -min(*sizes, 0), max(*sizes, 0))
-    least = min(total(scale / 10**6 + floor).upper() for floor in floors)
+    loads = moduli * arb_mat(size, 1, [1 / each for each in d])
+    total = sum((turned[i, i] + d[i] * loads[i, 0]).max(0) for i in range(size))
     defect = basis.transpose() * basis - identity(size)
     skew = root((defect * defect).trace())
-    demand(skew < 1, "the basis is invertible")
-    return least / (1 - skew)
+    demand(skew < 1 and all(each > 0 for each in d), "the basis and the load weights are allowed")
+    return total / (1 - skew)
+
+
+def _in_floats(operator: arb_mat) -> np.ndarray:
+    middle = np.array([float(entry) for entry in operator.entries()])
+    demand(bool(abs(middle).max() < 1e290), "the multipliers are of a usable size")
+    return middle.reshape(operator.nrows(), -1)
+
+
+def _load_weights(turned: np.ndarray) -> list[float]:
+    """Weights that charge the off-diagonal part to the large negative rows, which can bear it."""
+    values = np.diag(turned)
+    d = np.sqrt(abs(values) + max(values.max(), 1e-300))
+    # A row of the kernel must weigh enough not to lift those rows past 0.
+    moduli = abs(turned - np.diag(values))
+    needed = 4 * len(d) * moduli / np.maximum(d, np.sqrt(moduli))
+    return np.maximum(d, needed.max(axis=1)).tolist()
 
 
 def _approximate_eigenvectors(middle: np.ndarray) -> list[list[float]]:

@@ -19,8 +19,6 @@ from decoysdp.proof.laser import Bracket, bracket, proved_q
 Plan = Mapping[str, Any]
 
 _INEXACT = ("intensity_tolerance", "intensity_floor")
-# Under a bit in any block. It only balances the bound on a trace, and need not be true.
-_NEGLIGIBLE = 1e-30
 
 
 @dataclass(frozen=True)
@@ -165,6 +163,6 @@ def _decoys(
             for mean, x in terms:
                 operator += (pulses[mean].upper if x > 0 else pulses[mean].lower) * x
                 tails += (pulses[mean].upper_tail if x > 0 else pulses[mean].lower_tail) * abs(x)
-            traces[key] = balls.positive_trace(operator, arb(_NEGLIGIBLE)) + tails
+            traces[key] = balls.positive_trace(operator) + tails
         total += traces[key]
     return total

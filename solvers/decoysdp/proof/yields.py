@@ -23,7 +23,7 @@ def proved_yields(
     if entry.get("vacuum_multipliers") is not None:
         # The vacuum is one pulse for all states, so its yield lies in every state's interval.
         vacuum = pulse(0, q, entry["cutoff"])
-        target = Tag(vacuum.chances, q * pulses[0].chances[0], (arb(0), arb(0)), tag.source)
+        target = Tag(vacuum.chances, arb(0), (arb(0), arb(0)), tag.source)
         lower, upper = _bounds(entry["vacuum_multipliers"], target, pulses, known, q)
         low = [max(column) for column in zip(*lower, strict=True)]
         high = [min(column) for column in zip(*upper, strict=True)]
@@ -59,8 +59,7 @@ def _bounds(
         if key not in traces:
             terms = (each.matrix * x for each, x in zip(pulses, multipliers, strict=True))
             rows = sum(terms, start=projector * -sign).tolist()
-            scale = (abs(highs[0]) / tag.weight.max(1e-100)).min(1) + 1e-290
-            traces[key] = balls.positive_trace(arb_mat([r[first:] for r in rows[first:]]), scale)
+            traces[key] = balls.positive_trace(arb_mat([r[first:] for r in rows[first:]]))
         bound -= traces[key]
         # √Y = ‖√E ψ‖ moves by no more than ψ does, and Y by no more than |ψ⟩⟨ψ| does.
         rounding, cut = tag.errors
