@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from decoysdp.proof import PROTOCOLS, RejectedError
 from decoysdp.proof.claims import demand_results, prove_row
+from decoysweep.analysis.tables import to_frame
 from decoysweep.storage.location import FolderName
 from decoysweep.storage.schema import POINT_COLUMNS
 from decoysweep.storage.seal import seal
@@ -56,7 +57,7 @@ def verify(
                 verdicts[place] = verdicts[place]._replace(verdict="failed", reason=difference)
         columns = pd.DataFrame(verdicts, columns=_Verdict._fields, dtype=object)
         kinds = {"verdict": str, "proved_rate": float, "reason": str, "proved_length": "Int64"}
-        return pd.concat([table.to_pandas(), columns[list(kinds)].astype(kinds)], axis=1)
+        return pd.concat([to_frame(table), columns[list(kinds)].astype(kinds)], axis=1)
 
     return read_folder(folder, check_all)
 
@@ -79,7 +80,7 @@ class _Copies:
                 # An evaluation has a signal of its own.
                 if (name, column) != ("evaluations", "signal_intensity"):
                     self._compare(name, column, places, batch[column], originals[column])
-            yield places, batch.select([c for c in wanted if c in batch.column_names])
+            yield places, batch.select(wanted)
 
     def _compare(
         self, name: str, column: str, places: np.ndarray, copy: pa.Array, original: pa.Array
@@ -119,7 +120,7 @@ def _without_certificate(row: Row) -> _Verdict:
 
 
 def _checked(row: Row, stored: Row, yields: list[Row]) -> _Verdict:
-    dual, plan = stored["dual"], stored.get("plan")
+    dual, plan = stored["dual"], stored["plan"]
     rate, length = math.nan, None
     try:
         proved = prove_row(row, dual, plan)

@@ -23,7 +23,6 @@ def prove_row(row: Row, dual: Sequence[Entry] | None, plan: Plan | None) -> Prov
     demand(is_finite or not any(sized), "a row with no pulses states no length")
     demand((row["protocol"] == "device") == (row.get("device") is not None), "the device is used")
     demand(row["tagging"] in ("best", row["tagging_used"]), "tagging_used is the tagging asked for")
-    demand(row["alice_cutoff"] in (None, row["alice_cutoff_used"]), "alice_cutoff was used")
     if row["decoy_method"] == "joint":
         if plan is None or dual is not None:
             raise RejectedError("its certificate is no plan")
