@@ -15,7 +15,9 @@ from decoysdp.numerics.linalg import Array, diagonal
 
 _TAILS = 2
 # The stand-in's error is about (p_n ÷ the click chance)³ of the yield, times this.
-_ERROR_FACTOR = 0.5
+_ERROR_FACTOR = 2.0
+# Clicks rarer than this share of the commonest come from several photons, and need no more.
+_RAREST = 1e-3
 # Any photon number with more of the target's weight than this is kept.
 _TARGET_TAIL = 1e-6
 
@@ -38,7 +40,8 @@ def compressed(problems: EffectSdps) -> tuple[EffectSdps, Array]:
 
 def _photons_to_keep(problems: EffectSdps, chances: Array) -> int:
     accuracies = problems.tolerances / (_ERROR_FACTOR * problems.ceilings)
-    negligible = problems.upper[:, 0] * np.cbrt(accuracies)
+    clicks = problems.upper[:, 0]
+    negligible = np.maximum(clicks, _RAREST * clicks.max()) * np.cbrt(accuracies)
     floor = negligible[accuracies < 1].min(initial=1)
     matters = (chances.max(axis=0) > floor) | (problems.target**2 > _TARGET_TAIL)
     return int(matters.nonzero()[0][-1]) + 1

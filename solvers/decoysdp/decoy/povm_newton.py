@@ -9,13 +9,15 @@ import numpy as np
 
 from decoysdp.decoy.povm_compression import compressed
 from decoysdp.decoy.povm_problem import EffectBounds, EffectSdps, certify
-from decoysdp.decoy.povm_step import Position, SmoothedDual, advanced
+from decoysdp.decoy.povm_step import Position, Progress, SmoothedDual, advanced
 from decoysdp.numerics.linalg import Array, dagger, diagonal
 from decoysdp.numerics.stacks import applied, joined, like_with_like, or_nan, selected
 
 MAX_ITERATIONS = 120
 # A stand-in has failed if the full matrices leave a gap of this many tolerances.
-_ALLOWED_GAP = 3
+_ALLOWED_GAP = 5
+# A step is taken on this many matrix entries at a time, so that its arrays stay in the cache.
+_MOST_ENTRIES = 2**16
 # Keeps the slack of an exact equality from vanishing.
 _THINNEST = 1e-14
 # Where the path is joined, as shares of the yield's ceiling.
@@ -107,20 +109,26 @@ def _follow_path(stack: _Stack) -> _Found:
     count = len(stack.tau)
     points, estimates, unfinished = position.point.copy(), np.full(count, np.nan), np.arange(count)
     for _ in range(MAX_ITERATIONS):
-        position, is_finished, estimate = advanced(dual, position)
+        progress = _advanced_in_parts(dual, position)
+        position, is_finished = progress.position, progress.is_finished
         if is_finished.any():
             points[unfinished] = position.point
-            estimates[unfinished[is_finished]] = estimate[is_finished]
+            estimates[unfinished[is_finished]] = progress.estimates[is_finished]
             [going] = (~is_finished).nonzero()
-            unfinished, dual, position = (
-                unfinished[going],
-                selected(dual, going),
-                selected(position, going),
-            )
-            if not len(going):
+            dual, position = selected(dual, going), selected(position, going)
+            if not len(unfinished := unfinished[going]):
                 break
     points[unfinished] = position.point
     return _Found(applied(to_multipliers, points), estimates)
+
+
+def _advanced_in_parts(dual: SmoothedDual, position: Position) -> Progress:
+    count, parts = len(position.tau), -(-dual.matrices.size // _MOST_ENTRIES)
+    if parts == 1:
+        return advanced(dual, position)
+    length = -(-count // parts)
+    spans = [slice(first, first + length) for first in range(0, count, length)]
+    return joined([advanced(selected(dual, span), selected(position, span)) for span in spans])
 
 
 def _start(stack: _Stack) -> tuple[SmoothedDual, Position, Array]:

@@ -58,6 +58,13 @@ class Position:
 
 
 @dataclass(frozen=True)
+class Progress:
+    position: Position
+    is_finished: Array
+    estimates: Array  # the primal values of those that are solved, and else NaN
+
+
+@dataclass(frozen=True)
 class _Spectrum:
     values: Array  # x, the slacks included
     vectors: Array
@@ -72,8 +79,8 @@ class _Derivatives:
     pulls: Array  # two columns: the gradient, and −τ × its derivative in τ
 
 
-def advanced(dual: SmoothedDual, position: Position) -> tuple[Position, Array, Array]:
-    """Try each pending step and plan the next. Also gives who is done, and their primal values."""
+def advanced(dual: SmoothedDual, position: Position) -> Progress:
+    """Try each pending step and plan the next."""
     trial, tau = position.point + position.step, position.tau[:, None]
     spectrum = _spectrum(dual, trial, tau)
     x, least = spectrum.values, spectrum.least
@@ -99,7 +106,7 @@ def advanced(dual: SmoothedDual, position: Position) -> tuple[Position, Array, A
     )
     is_solved = (centred & (gap < dual.tolerances)) | (accepted & (dual_value > dual.ceilings))
     is_lost = ~np.isfinite(following.step).all(axis=1)
-    return following, is_solved | is_lost, np.where(is_solved, dual_value + gap, np.nan)
+    return Progress(following, is_solved | is_lost, np.where(is_solved, dual_value + gap, np.nan))
 
 
 def _spectrum(dual: SmoothedDual, point: Array, tau: Array) -> _Spectrum:
