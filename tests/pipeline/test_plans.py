@@ -183,7 +183,6 @@ def edited(tmp_path, plan, path, change, is_sealed):
         (("settings", "protocol"), lambda _: "own_protocol:three_polarisations", "built-in"),
         (("format",), lambda _: 2, "has the format 2"),
     ],
-    ids=str,
 )
 def test_an_edit_that_overstates_is_refused_whatever_the_checksum(
     cli, tmp_path, plan, path, change, words
@@ -202,7 +201,6 @@ def test_an_edit_that_overstates_is_refused_whatever_the_checksum(
         (("settings", "f_ec"), lambda _: 1),
         (("block", "pulses"), lambda x: 2 * x),
     ],
-    ids=str,
 )
 def test_any_other_edit_is_shown_by_the_checksum(cli, tmp_path, plan, path, change):
     outcome = cli("verify", edited(tmp_path, plan, path, change, is_sealed=False))
