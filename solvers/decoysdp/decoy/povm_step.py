@@ -20,6 +20,9 @@ _SHRINK = (0.06, 0.5)  # the least and the most of τ that is then kept
 _LAST_GAP = 0.8  # of the tolerance, to aim for
 _MERIT_SLACK = 0.1  # of τ, for rounding
 _BACKTRACK = 0.6
+# Twice the second-order correction, since falling short of a kink costs less than crossing it.
+_BEND = 2
+_UNDERFLOW = 1e-300
 # Keeps Newton's equations regular in spite of rounding.
 _DIAGONAL_BOOST = 1e-14
 
@@ -48,13 +51,16 @@ class SmoothedDual:
 @dataclass(frozen=True)
 class Position:
     point: Array
-    step: Array  # to be tried next
+    step: Array  # to be tried next, with the bend
+    bend: Array
     tau: Array
     merit: Array  # the smoothed objective at `point`, which the step must beat
 
     @staticmethod
     def at(point: Array, tau: Array) -> "Position":
-        return Position(point, np.zeros_like(point), tau, np.full(len(tau), np.inf))
+        return Position(
+            point, np.zeros_like(point), np.zeros_like(point), tau, np.full(len(tau), np.inf)
+        )
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,9 @@ class _Spectrum:
 
 @dataclass(frozen=True)
 class _Derivatives:
+    rotated: Array  # the matrices in the eigenbasis
     slopes: Array  # of each x
+    weighted: Array  # the slopes × τφ″(x)
     turning: Array  # τ × the part of the Hessian that comes from the eigenvectors
     hessian: Array  # × τ
     pulls: Array  # two columns: the gradient, and −τ × its derivative in τ
@@ -81,7 +89,7 @@ class _Derivatives:
 
 def advanced(dual: SmoothedDual, position: Position) -> Progress:
     """Try each pending step and plan the next."""
-    trial, tau = position.point + position.step, position.tau[:, None]
+    trial, tau = position.point + position.step + position.bend, position.tau[:, None]
     spectrum = _spectrum(dual, trial, tau)
     x, least = spectrum.values, spectrum.least
     linear = np.vecdot(dual.costs, trial)
@@ -101,11 +109,14 @@ def advanced(dual: SmoothedDual, position: Position) -> Progress:
     following = Position(
         point=np.where(accepted[:, None], trial, position.point),
         step=np.where(accepted[:, None], step, _BACKTRACK * position.step),
+        bend=np.where(
+            accepted[:, None], _bend(spectrum, local, step), _BACKTRACK**2 * position.bend
+        ),
         tau=position.tau * shrink,
         merit=np.where(accepted, linear + smoothed, position.merit),
     )
     is_solved = (centred & (gap < dual.tolerances)) | (accepted & (dual_value > dual.ceilings))
-    is_lost = ~np.isfinite(following.step).all(axis=1)
+    is_lost = ~np.isfinite(following.step + following.bend).all(axis=1)
     return Progress(following, is_solved | is_lost, np.where(is_solved, dual_value + gap, np.nan))
 
 
@@ -137,7 +148,7 @@ def _derivatives(dual: SmoothedDual, spectrum: _Spectrum, tau: Array) -> _Deriva
     pulls = np.empty((count, unknowns, 2))
     pulls[..., 0] = dual.costs + applied(slopes, e)
     pulls[..., 1] = applied(weighted, x / tau)
-    return _Derivatives(slopes, turning, hessian, pulls)
+    return _Derivatives(rotated, slopes, weighted, turning, hessian, pulls)
 
 
 def _candidates(moves: Array, centred: Array, shrink: Array) -> Array:
@@ -164,6 +175,17 @@ def _best_step(
     prices = dual.costs[:, None] + steps @ (local.turning / (2 * tau[:, None, None]))
     best = (smoothed + np.vecdot(steps, prices))[:, :-1].argmin(axis=1)
     return steps[np.arange(len(best)), best], smoothed[:, -1]
+
+
+def _bend(spectrum: _Spectrum, local: _Derivatives, step: Array) -> Array:
+    """A correction that keeps the stiff eigenvalues on their straight lines, to second order."""
+    size = spectrum.vectors.shape[1]
+    x = spectrum.values[:, :size]
+    squares = combined(step, local.rotated).reshape(spectrum.vectors.shape) ** 2
+    gaps = x[:, :, None] - x[:, None, :]
+    repulsions = np.vecdot(squares, gaps / (gaps * gaps + squares + _UNDERFLOW))
+    pull = local.weighted[..., :size] @ repulsions[..., None]
+    return -_BEND * or_nan(np.linalg.solve, local.hessian, pull)[..., 0]
 
 
 def _lesser_share(ratio: Array) -> Array:
