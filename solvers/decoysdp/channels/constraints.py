@@ -126,7 +126,7 @@ def repaired_dual(
         raise SolverError("the solver returned multipliers that are not finite")
     for attempt in range(8):
         shortfall = _shortfall(channels, costs, rows, trace, cost_error)
-        if shortfall <= 0:
+        if shortfall < 0:
             terms = np.minimum(rows * np.maximum(channels.lower, 0), rows * channels.upper)
             terms = np.append(terms, diagonal(trace))
             return DualPoint(float(terms.sum() - SUM_MARGIN * abs(terms).sum()), rows, trace)
