@@ -41,6 +41,8 @@ class Progress:
     iterate: Iterate
     value: float  # an estimate of the optimum, in nats per pulse
     gap: float
+    drift: float
+    penalty: float
     is_converged: bool
 
 
@@ -69,7 +71,10 @@ def follow_path(
                 if costs and len(retunes) < _MAX_RETUNES and _tells_beta(here, allowed):
                     error = _beta_error(here, costs, allowed)
                 is_close = here.gap < allowed and here.at.infeasibility < tolerance
-                yield Progress(here.at, here.value, here.gap, is_close and not error)
+                is_converged = is_close and not error
+                yield Progress(
+                    here.at, here.value, here.gap, here.drift, here.penalty, is_converged
+                )
                 if error:
                     retunes.append(_Retune(math.log(beta), error))
                     beta = _next_beta(retunes)

@@ -7,6 +7,7 @@ relative entropy, which is right to order β.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
@@ -112,13 +113,22 @@ class Linearisation:
         self._divergence = float(chances @ (logs - excess / at.dual_scalars[:classes]))
         readings = self._offsets - np.tensordot(self._effects.readings, layout.to_pairs, 2)
         readings += at.scalars[classes:] @ layout.to_scalars
+        self._priced = float(readings @ multipliers)
         self.value = float(
-            chances @ logs / at.beta + readings @ multipliers + self._weights @ self._entropy.values
+            chances @ logs / at.beta + self._priced + self._weights @ self._entropy.values
         )
         if not math.isfinite(self.value + self.gap):
             raise np.linalg.LinAlgError("the iterate is not finite")
 
     @property
+    def drift(self) -> float:
+        """What the primal residual is worth. Large multipliers make a small one matter."""
+        classes = self.layout.classes
+        rest = self.at.scalars[:classes] @ self._to_scalars[:classes]
+        rest += self._entropy.values @ self._weight_slopes
+        return abs(self._priced + float(rest @ self.at.multipliers))
+
+    @cached_property
     def penalty(self) -> float:
         """−β ∂value/∂β: what this β costs, which is β/2 × the variance of the nats per event."""
         statistical = self._divergence / self.at.beta**2

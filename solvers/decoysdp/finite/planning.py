@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from decoysdp.errors import SolverError
 from decoysdp.finite.bound import empty_plan
 from decoysdp.finite.interior_point import Costs, first_beta
 from decoysdp.finite.plan import Plan, Security
@@ -19,7 +20,9 @@ TIGHT = 1e-6
 EMPTY_COUNT = 0.01
 # Below this chance of a key round the scaled problem would overflow, so no entropy is claimed.
 _FAINTEST = 1e-60
-_LIMIT_BETA = 1e-10
+# A β above 0 keeps the solver well posed. Rare classes, as at a z_probability near 1, need it less.
+_LIMIT_BETAS = (1e-10, 1e-13, 1e-16, 1e-19)
+_BEARABLE_PENALTY = 1e-4
 # In the limit, this share of the clicks is made random, so that the problem has an interior.
 _LIMIT_NOISE = 1e-11
 
@@ -87,8 +90,20 @@ def limit_plan(
     # The noise is an attack too, so the mixture is still one that a channel gives.
     share = _LIMIT_NOISE * chances[1:].sum()
     noisy = (1 - share) * chances + share * round_.class_chances(_random_clicks(round_))
-    solution = solve(round_, with_floor(noisy, 1e-200), no_leak, cut, _LIMIT_BETA, tolerance)
-    return Planned(solution.plan, float(chances @ solution.plan.bits_per_event), cut, solution)
+    found: list[Planned] = []
+    for beta in _LIMIT_BETAS:
+        try:
+            solution = solve(round_, with_floor(noisy, 1e-200), no_leak, cut, beta, tolerance)
+        except SolverError:
+            if not found:
+                raise
+            continue
+        solution = replace(solution, gap=solution.gap + solution.penalty)
+        entropy = float(chances @ solution.plan.bits_per_event)
+        found.append(Planned(solution.plan, entropy, cut, solution))
+        if solution.penalty < _BEARABLE_PENALTY * max(solution.proved, 0.01 * solution.scale):
+            break
+    return max(found, key=lambda each: each.entropy)
 
 
 def with_floor(chances: Array, floor: float) -> Array:

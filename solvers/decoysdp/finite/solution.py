@@ -28,6 +28,7 @@ class Solution:
     saddle: Saddle
     proved: float
     gap: float  # an estimate of how far `proved` lies under the optimum
+    penalty: float  # about how much more a far smaller β would give
     scale: float
     attack_chances: Array  # ν, by class
 
@@ -61,11 +62,11 @@ def solve(
         except (SolverError, np.linalg.LinAlgError):
             return []
         proved = float(chances @ plan.bits_per_event) * math.log(2)
-        gap = max(best.value - proved, 0) + (
-            0 if best.is_converged else _doubt(best, problem.scale)
-        )
+        doubt = best.drift if best.is_converged else _doubt(best, problem.scale)
+        gap = max(best.value - proved, 0) + doubt
         attack = at.beta * at.scalars[: layout.classes] / np.bincount(folding.classes)
-        return [Solution(plan, saddle, proved, gap, problem.scale, attack[folding.classes])]
+        attack = attack[folding.classes]
+        return [Solution(plan, saddle, proved, gap, best.penalty, problem.scale, attack)]
 
     path: list[Progress] = []
     found: list[Solution] = []
@@ -73,7 +74,7 @@ def solve(
         path.append(progress)
         if progress.is_converged:
             found += proved_at(progress, progress)
-            if found and found[-1].gap < 10 * progress.gap:
+            if found and found[-1].gap - progress.drift < 10 * progress.gap:
                 return found[-1]
             if sum(each.is_converged for each in path) > _MAX_PROOFS:
                 break
@@ -88,4 +89,4 @@ def solve(
 
 def _doubt(progress: Progress, scale: float) -> float:
     """How far an iterate's value may lie from the optimum."""
-    return progress.gap + 100 * scale * progress.iterate.infeasibility
+    return progress.gap + progress.drift + 100 * scale * progress.iterate.infeasibility
