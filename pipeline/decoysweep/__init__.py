@@ -17,8 +17,12 @@ if TYPE_CHECKING:
     from decoysweep.analysis.verification import verify
     from decoysweep.bundled import example
     from decoysweep.cluster.jobs import JobStatus, fetch_results, job_status, stop_job, submit_sweep
+    from decoysweep.measured.from_spec import make_plan
     from decoysweep.measured.length import key_length_from_counts
+    from decoysweep.measured.plan_file import KeyPlan
+    from decoysweep.measured.plan_reader import load_plan
     from decoysweep.measured.rate import key_rate_from_counts
+    from decoysweep.measured.results import KeyLength
     from decoysweep.single import KeyRate, key_rate
     from decoysweep.sweep import SweepEstimate, SweepReport, estimate_sweep, run_sweep
 
@@ -30,6 +34,8 @@ __all__ = [
     "FolderBusyError",
     "InputError",
     "JobStatus",
+    "KeyLength",
+    "KeyPlan",
     "KeyRate",
     "StorageError",
     "SweepEstimate",
@@ -43,6 +49,8 @@ __all__ = [
     "key_length_from_counts",
     "key_rate",
     "key_rate_from_counts",
+    "load_plan",
+    "make_plan",
     "plot",
     "read_table",
     "run_sweep",
@@ -62,7 +70,11 @@ __getattr__ = lazy_attributes(
         "analysis.verification": ("verify",),
         "bundled": ("example",),
         "cluster.jobs": ("JobStatus", "fetch_results", "job_status", "stop_job", "submit_sweep"),
+        "measured.from_spec": ("make_plan",),
         "measured.length": ("key_length_from_counts",),
+        "measured.plan_file": ("KeyPlan",),
+        "measured.plan_reader": ("load_plan",),
+        "measured.results": ("KeyLength",),
         "measured.rate": ("key_rate_from_counts",),
         "single": ("KeyRate", "key_rate"),
         "sweep": ("SweepEstimate", "SweepReport", "estimate_sweep", "run_sweep"),

@@ -25,6 +25,7 @@ for command in (
     results.plot,
     results.export,
     plans.verify,
+    plans.plan,
     counts.counts,
     jobs.submit,
     jobs.status,

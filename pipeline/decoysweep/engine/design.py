@@ -75,6 +75,11 @@ class Design:
         return self.round.leak_caps(self.round.error_rates(self.clicks), self.point.f_ec)
 
     @cached_property
+    def leak(self) -> float:
+        """Per pulse, in a plan's unit."""
+        return float(self.chances @ self.leak_per_event)
+
+    @cached_property
     def pulses(self) -> float:
         """Of all parts together."""
         if self.point.sifted_bits is None:
@@ -103,7 +108,7 @@ class Design:
             )
         except SolverError:
             return False
-        return bool(limit.entropy > self.chances @ self.leak_per_event)
+        return limit.entropy > self.leak
 
     def planned(self, tolerance: float = TIGHT, beta: float | None = None) -> Planned:
         """`beta` is a guess, which only saves time."""
@@ -144,8 +149,7 @@ class Design:
         point = self.point
         if point.is_finite:
             penalties = self.security.secrecy_bits(beta) + self.security.correctness_bits
-            leak = float(self.chances @ self.leak_per_event)
-            return Budget(entropy, leak + penalties * self.parts / self.pulses)
+            return Budget(entropy, self.leak + penalties * self.parts / self.pulses)
         protocol, signal = self.round.protocol, self.round.intensities[0, 0]
         seen = simulate(protocol, signal, (), point.transmittances)
         leak = error_correction_leak(protocol, seen, point.f_ec)

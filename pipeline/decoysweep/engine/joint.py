@@ -9,6 +9,7 @@ from decoysdp.finite.planning import Planned
 from decoysdp.steps import Job, Steps
 from decoysweep.engine.design import Design
 from decoysweep.engine.no_key import why_no_key
+from decoysweep.engine.rows import STOPPED_SHORT
 from decoysweep.inputs.parameters import Point
 from decoysweep.inputs.plugins import OWN_PROTOCOL
 from decoysweep.storage.records import PointRows
@@ -60,7 +61,9 @@ def joint_rows(point: Point) -> PointRows:
     used = result.design.point
     if used.is_finite:
         used = used.with_values({"pulses": result.pulses})
-    row = used.columns() | outcome | {"message": _message(result, outcome["key_rate"])}
+    row = (
+        used.columns() | outcome | {"message": message_for(result, has_key=outcome["key_rate"] > 0)}
+    )
     plan = result.planned.plan.certificate()
     is_provable = not OWN_PROTOCOL.fullmatch(point.protocol)
     certificates = [{"plan": plan, "seal": seal(row, plan)}] if is_provable else []
@@ -98,18 +101,16 @@ def _outcome(result: PlannedPoint, seconds: float) -> dict[str, Any]:
     }
 
 
-def _message(result: PlannedPoint, key_rate: float) -> str:
-    design, notes = result.design, []
-    budget = design.budget(result.planned)
-    if not key_rate:
-        notes.append(_why_no_key(design, result.planned))
-    elif result.on_limits:
+def message_for(result: PlannedPoint, *, has_key: bool) -> str:
+    design, planned, notes = result.design, result.planned, []
+    if not has_key:
+        if planned.is_loose and planned.entropy + planned.gap > design.leak:
+            return STOPPED_SHORT
+        return _why_no_key(design, planned)
+    if result.on_limits:
         notes.append(f"the search ended on the limit of {' and '.join(result.on_limits)}")
-    if (
-        result.planned.is_loose
-        and budget.balance + result.planned.gap * design.rate_per_entropy > 0
-    ):
-        notes.append("a solver stopped short of its optimum, so more key may be possible")
+    if planned.is_loose:
+        notes.append(STOPPED_SHORT)
     return "; also, ".join(notes)
 
 

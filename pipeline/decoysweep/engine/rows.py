@@ -12,6 +12,8 @@ from decoysweep.inputs.parameters import Point
 from decoysweep.storage.records import PointRows
 from decoysweep.storage.seal import seal
 
+STOPPED_SHORT = "a solver stopped short of its optimum, so more key may be possible"
+
 
 def solved(
     point: Point,
@@ -22,7 +24,7 @@ def solved(
     measured: bool = False,
 ) -> PointRows:
     """`measured` says that the rate is from counts, and not from the point's link."""
-    row = identity(point) | _outcome(rate, seconds) | {"message": _message(point, rate, measured)}
+    row = point.columns() | _outcome(rate, seconds) | {"message": _message(point, rate, measured)}
     protocol = point.build_protocol()
     cells = list(product(protocol.state_names, protocol.outcome_names))
     yields = [
@@ -44,17 +46,12 @@ def solved(
 
 
 def unsolved(point: Point, status: str, message: str, seconds: float) -> PointRows:
-    row = identity(point) | {"status": status, "message": message[:2000], "seconds": seconds}
+    row = point.columns() | {"status": status, "message": message[:2000], "seconds": seconds}
     return PointRows(row, [], [], [])
 
 
 def is_provable(row: dict[str, Any]) -> bool:
     return row["protocol"] in (*BUILT_IN, "device") and row["decoy_method"] in ("povm", "lp")
-
-
-def identity(point: Point) -> dict[str, Any]:
-    """The columns that the point alone decides."""
-    return point.columns()
 
 
 def _message(point: Point, rate: Rate, measured: bool) -> str:
@@ -63,8 +60,10 @@ def _message(point: Point, rate: Rate, measured: bool) -> str:
         notes.append(why_no_key(point, rate.error_rate, signal, measured=measured))
     elif point.signal_intensity is None and intensity_search.at_limit(signal):
         notes.append(f"the best intensity lies on the search limit, {signal:.3g}")
+    if rate.is_cut_short and rate.balance > 0 and point.alice_cutoff is not None:
+        notes.append(f"alice_cutoff {point.alice_cutoff} costs key; leave it out, or raise it")
     if rate.is_loose:
-        notes.append("a solver stopped short of its optimum, so more key may be possible")
+        notes.append(STOPPED_SHORT)
     return "; also, ".join(notes)
 
 

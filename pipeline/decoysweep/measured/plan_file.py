@@ -47,14 +47,21 @@ class KeyPlan:
     """What each event of a block is worth in key, and the device for which that is proved.
 
     With correlated phases a block is the odd or the even pulses of a run, with half of each ε.
+
+    Attributes:
+        settings: The device and the security that it assumes, by the spec's keys.
+        pulses: The size of the block that it was made for.
+        forecast: That block's expected length, in bits.
+        message: Why the forecast is 0, or what else its maker should know. It is not saved.
     """
 
     settings: dict[str, Any]  # by the names in SETTINGS
     level_names: tuple[str, ...]
     round: Round
     plan: Plan
-    pulses: float  # of the block that it was made for
-    forecast: int  # that block's expected length
+    pulses: float
+    forecast: int
+    message: str = ""
     chances_seen_in: float | None = None  # pulses, where Alice's chances were read from counts
     fitted_to: str | None = None  # the fingerprint of the counts that it was made from
 
@@ -76,24 +83,24 @@ class KeyPlan:
 
     def prove(self) -> None:
         """Raise `RejectedError` unless the verifier proves the bits per event."""
-        if self.settings["protocol"] not in PROTOCOLS:
-            raise InputError(
-                "protocol: a plan must be proved, and the verifier knows only the built-in "
-                "protocols and device files"
-            )
+        check_provable(self.settings["protocol"])
         tables = ("intensities", "chances", "classes", "key_classes")
         described = self.settings | {name: getattr(self.round, name).tolist() for name in tables}
         prove_plan(described, self.plan.certificate())
+
+    def check(self) -> None:
+        """Prove a plan of our own making, so that a rejection is the solver's fault."""
+        try:
+            self.prove()
+        except RejectedError as error:
+            raise SolverError(f"there is no plan, since the verifier {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Prove the plan, and write it as JSON."""
         from decoysweep.analysis.export import save
 
         check_plan_path(path)
-        try:
-            self.prove()
-        except RejectedError as error:
-            raise SolverError(f"the plan was not saved, since the verifier {error}") from None
+        self.check()
         content = self.content()
         save(Path(path), _readable(content | {"checksum": checksum(content)}).encode())
 
@@ -149,6 +156,14 @@ def check_plan_path(path: str | os.PathLike[str]) -> None:
     """So that a slip on the command line cannot overwrite the counts or the spec."""
     if Path(path).suffix.lower() != ".json":
         raise InputError(f"{path}: a plan's file must end in .json")
+
+
+def check_provable(protocol: str) -> None:
+    if protocol not in PROTOCOLS:
+        raise InputError(
+            "protocol: a plan must be proved, and the verifier knows only the built-in "
+            "protocols and device files"
+        )
 
 
 def plan_settings(point: Point, round_: Round) -> dict[str, Any]:

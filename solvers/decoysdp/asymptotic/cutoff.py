@@ -1,6 +1,8 @@
 """How many photons the laser's model keeps."""
 
-from decoysdp.source.laser import cutoff_for, poisson
+import math
+
+from decoysdp.source.laser import cutoff_for, poisson, weight_beyond
 
 # The solvers' relative tolerance for a rate that is reported.
 TIGHT = 1e-7
@@ -35,3 +37,9 @@ def automatic_cutoff(
         root = _EIGENVECTOR_SHARE * allowed * weight / (4 * (1 - q))
         cutoff = max(cutoff, cutoff_for(intensities[0], root**2))
     return max(cutoff, max(blocks) + 1)
+
+
+def cut_cost(intensity: float, gain: float, q: float, cutoff: int) -> float:
+    """About the most by which the cut widens a click chance of this size."""
+    tail = weight_beyond(intensity, cutoff)
+    return tail + 2 * math.sqrt((1 - q) * tail * gain)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from decoysdp.asymptotic.backends import backend_for
-from decoysdp.asymptotic.cutoff import FAINTEST, TIGHT, automatic_cutoff
+from decoysdp.asymptotic.cutoff import FAINTEST, TIGHT, automatic_cutoff, cut_cost
 from decoysdp.decoy.povm_problem import WarmStart
 from decoysdp.decoy.povm_yields import EffectMethod, effect_yields
 from decoysdp.decoy.shared_vacuum import with_shared_vacuum
@@ -28,6 +28,8 @@ from decoysdp.steps import Job, Steps, together
 _ENTROPY_MARGIN = 1e-12
 # A gap is worth a warning above this share of what it is a gap in.
 _LOOSE_SHARE = 1e-3
+# The decoy problems magnify the cut's cost some ten times.
+_VISIBLE_CUT = 1e-4
 # Beyond this distance in log intensity, a warm start saves no iterations.
 _NEAR = 0.35
 
@@ -69,6 +71,7 @@ class Rate:
     blocks: tuple[BlockResult, ...]
     vacuum: Yields | None  # each state's own bounds, where the shared vacuum was used
     yields_gap: float  # the widest that a decoy solver left, times its tag's weight
+    cut_cost: float  # about the most by which Alice's cutoff widens the signal's gain
     leak: float
     gain: float  # the signal's click probability, which sets the size of the yields' errors
     sifted: float  # the chance of a kept round, which sets the size of the entropy's
@@ -87,6 +90,11 @@ class Rate:
     def is_loose(self) -> bool:
         """Whether a solver stopped far from its optimum. The bound holds all the same."""
         return self.yields_gap > _LOOSE_SHARE * self.gain or self.gap > _LOOSE_SHARE * self.sifted
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether Alice's cutoff costs a visible share of the key."""
+        return self.gain > FAINTEST and self.cut_cost > _VISIBLE_CUT * self.gain
 
     @property
     def balance(self) -> float:
@@ -135,6 +143,7 @@ def rate_steps(
         blocks=tuple(blocks),
         vacuum=vacuum,
         yields_gap=max(gaps + [each.tag.weight * each.yields.gap for each in blocks]),
+        cut_cost=cut_cost(max(observations.intensities), observations.gain, q, cutoff),
         leak=error_correction_leak(protocol, observations, analysis.f_ec),
         gain=observations.gain,
         sifted=sum(key_events(protocol, observations.upper[0])),

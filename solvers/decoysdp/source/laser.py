@@ -30,12 +30,16 @@ def tail_weights(intensity: float, cutoff: int) -> Array:
 
 def cutoff_for(intensity: float, weight: float) -> int:
     """The fewest photons to keep so that at most `weight` is lost."""
-    return int(np.count_nonzero(_all_tails(intensity) > weight))
+    return int(np.count_nonzero(_all_tails(intensity)[:MAX_CUTOFF] > weight))
+
+
+def weight_beyond(intensity: float, cutoff: int) -> float:
+    return float(_all_tails(intensity)[cutoff])
 
 
 @lru_cache(maxsize=64)
 def _all_tails(intensity: float) -> Array:
-    return tail_weights(intensity, MAX_CUTOFF - 1)
+    return tail_weights(intensity, MAX_CUTOFF)
 
 
 def laser_state(*, intensity: float, q: float, cutoff: int) -> ProjectedState:

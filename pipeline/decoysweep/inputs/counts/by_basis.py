@@ -59,6 +59,16 @@ def laid_out(sheet: Sheet, protocol: Protocol) -> Table:
     return Table(levels, is_counted="errors" in sheet.titles, has_pulses="sent" in sheet.titles)
 
 
+def blank_table(protocol: Protocol, levels: int) -> Table:
+    """The tallies that a table by basis has, each with no count."""
+    tallies = [
+        tally
+        for name, basis in zip(BASIS_NAMES, z_and_x(protocol), strict=True)
+        for tally in _tallies(name, basis, _Row(0, 0, 0), protocol)
+    ]
+    return Table((Level("", (), {}, tuple(tallies)),) * levels)
+
+
 def _basis_name(text: str) -> str:
     word = re.sub(r"[_/]|basis", "", folded(text))
     return _BASIS_SPELLINGS.get(word) or cells.named("basis", word or text, BASIS_NAMES)
@@ -135,6 +145,17 @@ def _is_in_percent(sheet: Sheet, column: str) -> bool:
     )
 
 
+def _tallies(name: str, basis: Basis, row: _Row, protocol: Protocol) -> list[Tally]:
+    tallies = [
+        Tally(basis.right, row.right, name, "right"),
+        Tally(basis.wrong, row.wrong, name, "errors"),
+    ]
+    if cross := protocol.cross_clicks:
+        pairs = frozenset((state, cross.outcome - 1) for state in basis.states)
+        tallies.append(Tally(pairs, row.multi_clicks, name, MULTI_CLICK))
+    return tallies
+
+
 def _level(
     index: LevelIndex,
     key: Hashable,
@@ -147,13 +168,7 @@ def _level(
         if name not in rows:
             raise InputError(f"no row for {index.describe(key)}, basis {name}{index.advice()}")
         row = rows[name]
-        tallies += [
-            Tally(basis.right, row.right, name, "right"),
-            Tally(basis.wrong, row.wrong, name, "errors"),
-        ]
-        if cross := protocol.cross_clicks:
-            pairs = frozenset((state, cross.outcome - 1) for state in basis.states)
-            tallies.append(Tally(pairs, row.multi_clicks, name, MULTI_CLICK))
+        tallies += _tallies(name, basis, row, protocol)
         if row.unopened and number >= len(protocol.announcements):
             raise InputError(f"{index.describe(key)}: {name} gives no key, so all of it is opened")
         if row.unopened is not None and number < len(protocol.announcements):

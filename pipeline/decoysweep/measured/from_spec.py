@@ -1,0 +1,122 @@
+"""The plan for a link that a spec describes, made before any pulse is sent."""
+
+import math
+import os
+from dataclasses import replace
+from typing import Any
+
+from decoysdp.errors import InputError
+from decoysdp.finite.planning import best_plan
+from decoysdp.finite.rounds import Round
+from decoysweep.engine.design import Design
+from decoysweep.engine.joint import PlannedPoint, message_for
+from decoysweep.engine.settings_search import best_settings
+from decoysweep.engine.threads import one_thread
+from decoysweep.inputs.counts.by_basis import blank_table
+from decoysweep.inputs.parameters import Point
+from decoysweep.inputs.spec import SpecSource, load_spec
+from decoysweep.measured.classes import numbered
+from decoysweep.measured.plan_file import (
+    KeyPlan,
+    check_plan_path,
+    check_provable,
+    plan_settings,
+)
+
+# A device is set to the values that a search found, and its counts must name them again.
+_DIGITS = 3
+
+
+def make_plan(
+    spec: SpecSource, *, out: str | os.PathLike[str] | None = None, by_basis: bool = False
+) -> KeyPlan:
+    """The plan that gives the longest key on the link of a spec with one point and a block size.
+
+    Settings that the spec leaves to `optimise` are found, and rounded to three digits. The plan
+    scores each state and outcome, or with `by_basis` only each basis's detections and errors. It
+    is proved, and written to the JSON file `out` if that is given.
+
+    >>> plan = make_plan({"protocol": "bb84", "loss_db": 20, "pulses": 1e9, "misalignment": 0.01})
+    >>> f"{plan.forecast:.1e}"
+    '4.9e+05'
+    """
+    if out is not None:
+        check_plan_path(out)
+    point, on_limits = _only_point(spec), []
+    with one_thread():
+        if point.optimised_settings:
+            found = best_settings(point)
+            point, on_limits = _rounded(found.best.design.point), found.on_limits
+        design = Design(point)
+        round_ = _merged_by_basis(design.round) if by_basis else design.round
+        chances = round_.class_chances(design.clicks)
+        leaks = round_.leak_caps(round_.error_rates(design.clicks), point.f_ec)
+        pulses = math.ceil(design.pulses) / design.parts
+        cutoff = point.alice_cutoff
+        planned = best_plan(round_, chances, leaks, pulses, design.security, cutoff=cutoff)
+        plan = KeyPlan(
+            settings=plan_settings(point, round_),
+            level_names=_level_names(round_),
+            round=round_,
+            plan=planned.plan,
+            pulses=pulses,
+            forecast=0,
+        )
+        bits = plan.length(chances * pulses).bits
+        message = message_for(PlannedPoint(design, planned, on_limits, []), has_key=bits > 0)
+    plan = replace(plan, forecast=bits, message=message)
+    if out is None:
+        plan.check()
+    else:
+        plan.save(out)
+    return plan
+
+
+def _only_point(spec: SpecSource) -> Point:
+    checked = load_spec(spec)
+    if len(checked) > 1:
+        swept = [name for name, values in checked.axes.items() if len(values) > 1] or ["cases"]
+        raise InputError(
+            f"a plan is for one point, and the spec has {len(checked):,}; "
+            f"give one value of {' and '.join(swept)}"
+        )
+    [point] = checked
+    if not point.is_finite:
+        raise InputError("a plan is for a block: give a number of pulses or sifted_bits")
+    check_provable(point.protocol)
+    return point
+
+
+def _rounded(point: Point) -> Point:
+    def short(value: float) -> float:
+        return float(f"{value:.{_DIGITS}g}")
+
+    found: dict[str, Any] = {}
+    for name in point.optimised_settings:
+        key, _, place = name.rstrip("]").partition("[")
+        value = getattr(point, key)[int(place)] if place else getattr(point, key)
+        if isinstance(value, tuple):
+            found[name] = tuple(map(short, value))
+        elif "intensit" in name or value < 0.5:
+            found[name] = short(value)
+        else:
+            found[name] = round(1 - short(1 - value), 12)
+    return point.with_values(found)
+
+
+def _merged_by_basis(round_: Round) -> Round:
+    table = blank_table(round_.protocol, len(round_.chances))
+    classes, key_classes = numbered(
+        table, round_.protocol, round_.key_classes > 0, round_.test_fraction > 0
+    )
+    return replace(round_, classes=classes, key_classes=key_classes)
+
+
+def _level_names(round_: Round) -> tuple[str, ...]:
+    names = tuple(f"{each:.12g}" for each in round_.intensities[:, 0])
+    if len(set(names)) < len(names):
+        raise InputError(
+            f"decoy_intensities: two levels have the intensity {max(names, key=names.count)}, "
+            "so no table of counts could tell them apart"
+        )
+    return names
