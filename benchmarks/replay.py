@@ -1,30 +1,51 @@
 """Workers that answer at once with real-looking rows, so that two press a driver like hundreds."""
 
+import os
 import random
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from decoysweep.engine.point import solve_points
-from decoysweep.inputs.parameters import Point
+from decoysweep.inputs.parameters import Point, make_point
+from decoysweep.storage.packed import Packed, pack_tables
 from decoysweep.storage.records import PointRows
+from decoysweep.storage.schema import to_tables
+
+# The variable that holds the seconds which a point is to claim, so that batches have a real size.
+POINT_SECONDS = "REPLAYED_POINT_SECONDS"
+SETTINGS = {"q": 0.9564}
 
 
-def replayed_points(points: list[Point]) -> list[PointRows]:
-    real = _real_rows(replace(points[0], distance_km=100.0))
-    return [
-        PointRows(
-            real.key_rate | {"point_id": point.point_id, "distance_km": point.distance_km},
-            *_jittered([real.evaluations, real.yields, real.certificates]),
-        )
-        for point in points
-    ]
+def replayed_batch(points: list[Point]) -> tuple[Packed, float]:
+    own = {
+        "point_id": pa.array([point.point_id for point in points]),
+        "distance_km": pa.array([point.distance_km for point in points]),
+    }
+    tables = {}
+    for name, table in _tables(len(points)).items():
+        places = pc.cast(table["point_id"], pa.int32())
+        for column, values in own.items():
+            table = table.set_column(table.column_names.index(column), column, values.take(places))
+        tables[name] = table
+    return pack_tables(tables), len(points) * float(os.environ[POINT_SECONDS])
 
 
 @cache
-def _real_rows(point: Point) -> PointRows:
-    solve_points([point])  # the first one's time includes imports
-    return solve_points([point])[0]
+def _tables(points: int) -> dict[str, pa.Table]:
+    """Each row's `point_id` is its point's place in the batch."""
+    real = _real_rows()
+    others = [real.evaluations, real.yields, real.certificates]
+    return to_tables(
+        [PointRows(real.key_rate | {"point_id": str(n)}, *_jittered(others)) for n in range(points)]
+    )
+
+
+@cache
+def _real_rows() -> PointRows:
+    return solve_points([make_point(SETTINGS | {"distance_km": 100})])[0]
 
 
 def _jittered(value: Any) -> Any:
@@ -33,4 +54,4 @@ def _jittered(value: Any) -> Any:
         return {key: _jittered(each) for key, each in value.items()}
     if isinstance(value, list):
         return [_jittered(each) for each in value]
-    return value * (1 + 1e-9 * random.random()) if isinstance(value, float) else value
+    return value * (1 + 1e-3 * random.random()) if isinstance(value, float) else value

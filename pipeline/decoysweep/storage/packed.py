@@ -34,12 +34,16 @@ class Packed:
 
 
 def pack(points: Sequence[PointRows]) -> Packed:
+    return pack_tables(to_tables(points))
+
+
+def pack_tables(tables: Mapping[str, pa.Table]) -> Packed:
     messages = {
         name: b"".join(_compressed(batch.serialize()) for batch in table.to_batches())
-        for name, table in to_tables(points).items()
+        for name, table in tables.items()
     }
-    failed = sum(each.key_rate.get("key_rate") is None for each in points)
-    return Packed(messages, len(points), failed)
+    rates = tables["key_rates"]["key_rate"]
+    return Packed(messages, len(rates), rates.null_count)
 
 
 def part_of(batches: Sequence[Packed], metadata: Mapping[str, str]) -> bytes:
@@ -47,8 +51,8 @@ def part_of(batches: Sequence[Packed], metadata: Mapping[str, str]) -> bytes:
     with zipfile.ZipFile(content, "w") as part:
         for name, schema in SCHEMAS.items():
             header = (schema.with_metadata(metadata) if name == "key_rates" else schema).serialize()
-            messages = [_compressed(header), *(each.messages[name] for each in batches)]
-            part.writestr(name, b"".join(messages))
+            with part.open(name, "w") as member:
+                member.writelines([_compressed(header), *(each.messages[name] for each in batches)])
     return content.getvalue()
 
 
