@@ -92,7 +92,7 @@ def _is_hidden(points: np.ndarray, by: np.ndarray) -> bool:
         return False
     is_within = (points[:, 0] > by[0, 0] - _TOO_NEAR) & (points[:, 0] < by[-1, 0] + _TOO_NEAR)
     is_near = abs(np.interp(points[:, 0], *by.T) - points[:, 1]) < _TOO_NEAR
-    return bool(np.mean(is_within & is_near) > 0.85)
+    return bool((is_within & is_near).all())
 
 
 def add_legend(axes: Axes) -> None:
