@@ -14,7 +14,8 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
-from planned import SKEWED, planned, protocol_for
+from decoysdp.proof import PROTOCOLS
+from planned import SKEWED, planned
 from renyi_definition import dagger, guessing_weight
 
 PHOTONS, EVE = 4, 3
@@ -38,15 +39,22 @@ def pure_parts(mode, intensity, q):
     return np.array([*fock, math.sqrt(1 - q) * coherent])
 
 
+def clicks_of(case):
+    """Unless Bob squashes, Eve may send him two photons too, even in place of the vacuum."""
+    blocks = [block[1:] for block in case.round.protocol.povm]
+    if case.round.protocol.cross_clicks:
+        receiver = PROTOCOLS[case.described["protocol"]](case.described).receiver
+        blocks.append([np.array(effect.tolist(), complex) for effect in receiver.povm(2)])
+    return np.array([block_diag(*each) for each in zip(*blocks, strict=True)])
+
+
 class Attacks:
     """The left side, less 1 and over β, as a function of Eve's contraction."""
 
     def __init__(self, case, plan=None, intensities=None, q=None):
         round_, plan = case.round, plan or case.plan
         intensities = round_.intensities if intensities is None else intensities
-        # Where the protocol lists it, Eve may also send Bob two photons.
-        protocol = protocol_for(case.described | {"bob_cutoff": 2})
-        povm = np.array([block_diag(*each) for each in zip(*protocol.povm, strict=True)])[1:]
+        protocol, povm = round_.protocol, clicks_of(case)
         self.beta, self.bob = plan.beta, povm.shape[1]
         t = 2 ** (plan.beta * plan.bits_per_event)
         # (level, state, part, input), with the root of the chance p(m, i) in each vector.
@@ -115,11 +123,13 @@ class Attacks:
         return max(met)
 
 
+ONE_DECOY = {"levels": (0.4, 0.1), "level_chances": (0.7, 0.3)}
 CASES = {
     "bb84": {},
     "bb84, q < 1, both bases": {"q": 0.95, "key_bases": 2, "test_fraction": 0.2},
     "three-state, q < 1": {"protocol": "three-state", "q": 0.9564},
-    "one decoy": {"q": 0.9564, "levels": (0.4, 0.1), "level_chances": (0.7, 0.3)},
+    "one decoy": {"q": 0.9564} | ONE_DECOY,
+    "three-state, one decoy": {"protocol": "three-state", "dark_count": 1e-4} | ONE_DECOY,
     "a complex device": {"protocol": "device", "device": SKEWED, "q": 0.99},
 }
 
@@ -154,3 +164,15 @@ def test_a_plan_with_a_tolerance_holds_for_any_intensities_inside_it(q):
         assert Attacks(case, intensities=moved(shares)).searched() < ROUNDING
     exact = planned(q=q)
     assert Attacks(exact, intensities=moved(worst_for(exact))).searched() > BROKEN
+
+
+@pytest.mark.parametrize("protocol", ["three-state", "bb84-passive"])
+def test_two_photons_in_place_of_the_vacuum_or_of_one_do_not_break_a_plan(protocol):
+    """With one decoy the plan leans on the vacuum being one pulse, however bright Eve makes it."""
+    case = planned(protocol=protocol, dark_count=1e-4, **ONE_DECOY)
+    attacks, generator = Attacks(case), np.random.default_rng(3)
+    for _ in range(100):
+        sent = generator.normal(size=(3, EVE, 2)).view(complex).ravel()
+        contraction = np.zeros((attacks.bob * EVE, INPUTS), complex)
+        contraction[-len(sent) :, generator.choice([0, 0, 1, 2])] = sent / np.linalg.norm(sent)
+        assert attacks.excess(contraction)[0] < ROUNDING
