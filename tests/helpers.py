@@ -22,6 +22,16 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 COMMAND = [sys.executable, "-m", "decoysweep"]
 NOISY = {"dark_count": 1e-8, "misalignment": 0.005, "f_ec": 1.16, "decoy_intensities": [0, 0.1]}
+FINITE = NOISY | {
+    "protocol": "bb84",
+    "loss_db": 30,
+    "pulses": 1e10,
+    "signal_intensity": 0.5,
+    "decoy_probabilities": [0.1, 0.2],
+    "z_probability": 0.9,
+    "misalignment": 0.01,
+    "epsilon_secrecy": 1e-9,
+}
 
 
 def has_mosek():

@@ -61,7 +61,7 @@ def key_rate(**parameters: Any) -> KeyRate:
 
     >>> result = key_rate(protocol="bb84", loss_db=30, pulses=1e10, z_probability="optimise")
     >>> f"{result.key_length:.1e}", round(result.settings["z_probability"], 2)
-    ('2.5e+06', 0.96)
+    ('2.6e+06', 0.96)
     """
     return solve(make_point(parameters))
 

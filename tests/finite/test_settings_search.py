@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from decoysdp.finite import interior_point
+from decoysweep import key_rate, read_table, run_sweep, verify
+from decoysweep.engine.design import Design
+from decoysweep.engine.search_space import SearchSpace
+from decoysweep.inputs.parameters import make_point
+from helpers import FINITE
+from lengths import CASES, LINK, random_link
+
+EVERYTHING = LINK | CASES[2] | {"q": 0.9564}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"protocol": "three-state", "x_fraction": "optimise", "test_fraction": "optimise"},
+        {"bob_z_probability": "optimise", "key_bases": "both", "intensity_tolerance": 0.01},
+        {"protocol": "bb84-passive", "bob_z_probability": "optimise", "pulses": None},
+    ],
+    ids=lambda change: str(change)[:30],
+)
+def test_a_solution_gives_the_gradient_of_the_optimum(change, monkeypatch):
+    settings = {name: x for name, x in (EVERYTHING | change).items() if x is not None}
+    space = SearchSpace(
+        make_point(settings | ({} if "pulses" in settings else {"sifted_bits": 1e6}))
+    )
+    planned = Design(space.point_at(space.guess)).planned()
+    # β is only found to 2%, and so would add its own noise to the differences.
+    monkeypatch.setattr(interior_point, "_MAX_RETUNES", 0)
+    for nudge in 0.003 * np.eye(len(space.guess)):
+        ends = [Design(space.point_at(space.guess + sign * nudge)) for sign in (1, -1)]
+        solved = [each.budget(each.planned(beta=planned.plan.beta)).balance for each in ends]
+        foreseen = [each.budget_near(planned).balance for each in ends]
+        assert np.diff(foreseen) == pytest.approx(np.diff(solved), rel=0.02, abs=3e-6 * solved[0])
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_search_with_no_gradient_from_elsewhere_finds_no_more(seed):
+    settings = random_link(seed + 2)
+    space = SearchSpace(make_point(settings))
+
+    def loss(position):
+        design = Design(space.point_at(position))
+        return -design.budget(design.planned(1e-4)).balance
+
+    start = space.guess - 0.2
+    simplex = np.vstack([start, start + 0.3 * np.eye(len(start))])
+    options = {"maxfev": 90, "initial_simplex": simplex, "xatol": 0, "fatol": 0}
+    theirs = -minimize(loss, start, method="Nelder-Mead", options=options).fun
+    assert 0.999 * theirs < key_rate(**settings).key_rate < 1.03 * theirs
+
+
+@pytest.mark.parametrize("change", [{"pulses": 7e6}, {"loss_db": 68, "pulses": 1e13}], ids=str)
+def test_key_is_found_where_the_first_guess_and_most_others_have_none(change):
+    settings = LINK | CASES[2] | change
+    space = SearchSpace(make_point(settings))
+    nudges = np.random.default_rng(0).normal(size=(6, len(space.guess)))
+    designs = [Design(space.point_at(x)) for x in [space.guess, *(space.guess + 0.5 * nudges)]]
+    has_key = [each.budget(each.planned(1e-4)).balance > 0 for each in designs]
+    assert not has_key[0] and sum(has_key) <= 1
+    assert key_rate(**settings).key_length > 0
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "signal_intensity",
+        "decoy_probabilities",
+        "z_probability",
+        "bob_z_probability",
+        "test_fraction",
+    ],
+)
+def test_one_setting_alone_is_searched_and_the_rest_stay(name):
+    fixed = FINITE | {"test_fraction": 0.2}
+    before, after = key_rate(**fixed), key_rate(**fixed | {name: "optimise"})
+    assert after.key_length > before.key_length
+    assert [each for each, x in after.settings.items() if x != before.settings[each]] == [name]
+    again = key_rate(**fixed | {name: after.settings[name]})
+    assert again.key_length == pytest.approx(after.key_length, rel=1e-4)
+
+
+def test_the_joint_limit_finds_the_signal_that_the_povm_search_does():
+    link = {"q": 0.9564, "distance_km": 200, "tagging": "fock"}
+    povm, joint = (key_rate(**link, decoy_method=name) for name in ("povm", "joint"))
+    assert joint.key_rate == pytest.approx(povm.key_rate, rel=2e-3)
+    assert joint.signal_intensity == pytest.approx(povm.signal_intensity, rel=0.03)
+
+
+def test_a_search_that_ends_on_a_limit_says_so():
+    """A decoy that is a better signal than the signal is sent as often as the search allows."""
+    link = {"protocol": "bb84", "loss_db": 10, "pulses": 1e14, "signal_intensity": 0.05}
+    result = key_rate(**link, decoy_intensities=[0, 0.6])
+    assert result.settings["decoy_probabilities"][1] == pytest.approx(0.99, abs=1e-3)
+    assert result.message == "the search ended on the limit of decoy_probabilities"
+
+
+def test_found_values_are_columns_that_verify_and_resume(tmp_path):
+    spec = EVERYTHING | {"pulses": [1e9, "asymptotic"], "z_probability": 0.9}
+    spec |= {"decoy_intensities": [0, 0.1]}
+    run_sweep(spec, out=tmp_path, use_ray=False)
+    run_sweep(EVERYTHING, out=tmp_path, use_ray=False)
+    assert run_sweep(EVERYTHING, out=tmp_path, use_ray=False).computed == 0
+    assert list(verify(tmp_path)["verdict"]) == ["passed"] * 3
+    row = read_table(tmp_path).query("pulses == 1e10").iloc[0]
+    result = key_rate(**EVERYTHING)
+    assert (row.key_length, row.z_probability) == (
+        result.key_length,
+        result.settings["z_probability"],
+    )
+    assert tuple(row.decoy_intensities) == result.settings["decoy_intensities"]
