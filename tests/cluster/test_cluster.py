@@ -67,9 +67,8 @@ def test_a_submitted_sweep_runs_on_both_workers_and_is_fetched(cluster, cli, tmp
 
     from ray.job_submission import JobSubmissionClient
 
-    commands = {
-        job.entrypoint for job in JobSubmissionClient(cluster.url).list_jobs() if job.submission_id
-    }
+    jobs = JobSubmissionClient(cluster.url).list_jobs()
+    commands = {job.entrypoint for job in jobs if job.type == "SUBMISSION"}
     assert commands == {"python -m decoysweep.submitted"}
 
     # The tables came through a job's log, and nothing of them stays on the head.

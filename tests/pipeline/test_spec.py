@@ -103,7 +103,7 @@ def test_a_spec_as_people_save_it(tmp_path, content):
     ids=lambda value: str(value)[:50],
 )
 def test_bad_specs_exit_2_with_one_line_before_ray_starts(cli, tmp_path, monkeypatch, text, words):
-    monkeypatch.setattr("decoysweep.sweep._pool", None)
+    monkeypatch.setattr("decoysweep.sweep.pool_for", None)
     outcome = cli("run", written(tmp_path / "spec.yaml", text), "--out", tmp_path / "out")
     assert outcome.is_one_line_error(*words), outcome
     assert not (tmp_path / "out").exists()

@@ -124,7 +124,7 @@ def test_a_signal_stores_what_has_finished(tmp_path, number):
 
 def test_a_write_that_the_system_refuses_leaves_earlier_results_whole(tmp_path, small_sweep):
     folder = shutil.copytree(small_sweep, tmp_path / "out")
-    before = read_table(folder)
+    before = pd.read_parquet(folder / "key_rates.parquet")
     spec = written(tmp_path / "spec.yaml", "distance_km: [1, 2]\nsignal_intensity: 0.5")
     for most_bytes in (2000, (folder / "certificates.parquet").stat().st_size - 2000):
         limit = (most_bytes, most_bytes)

@@ -76,16 +76,16 @@ class Panic(BaseException):
 def test_a_fault_in_one_point_is_a_failed_row_that_is_tried_again(
     cli, tmp_path, monkeypatch, fault
 ):
-    solve = interior_point.solve_entropy
+    certify = interior_point.certify
 
-    def faulty(problem):
+    def faulty(problem, *others):
         if problem.channels.scale < 0.01:
             raise fault("broken")
-        return solve(problem)
+        return certify(problem, *others)
 
     spec = written(tmp_path / "spec.yaml", "distance_km: [0, 200, 10]\nsignal_intensity: 0.5")
     with monkeypatch.context() as patched:
-        patched.setattr(interior_point, "solve_entropy", faulty)
+        patched.setattr(interior_point, "certify", faulty)
         assert cli("run", spec, "--out", tmp_path, "--no-ray").status == 1
     table = read_table(tmp_path)
     assert list(table["status"]) == ["ok", "ok", "failed"]
