@@ -117,3 +117,22 @@ def test_what_leaves_the_measured_space_can_hold_every_click():
 def test_bad_input_gets_a_named_exception(change, error):
     with pytest.raises(error):
         yield_bounds(**GOOD | change)
+
+
+@pytest.mark.parametrize("size", [12, 13, 14])
+def test_a_state_that_lacks_next_to_none_of_its_trace_is_not_taken_as_exact(size):
+    """A tail of weight w moves a chance by √w, for a detector that sees it beside the rest."""
+    pulse = decoysdp.laser_state(intensity=0.5, q=0, cutoff=40).matrix
+    whole = np.sqrt(pulse.diagonal())
+    kept = np.where(np.arange(41) < size, whole, 0)
+    tail = (whole - kept) / np.linalg.norm(whole - kept)
+    detector = (kept + tail) / np.linalg.norm(kept + tail)
+    seen, truth = (detector @ whole) ** 2, (detector @ kept) ** 2 / (kept @ kept)
+    assert 1 - kept @ kept < 1e-12 and seen - truth > 1e-8
+    found = yield_bounds(
+        states=[pulse[:size, :size]],
+        povm=[ONE],
+        statistics=[[seen]],
+        virtual_states=[pulse[:size, :size] / (kept @ kept)],
+    )
+    assert found.lower[0, 0] <= truth <= found.upper[0, 0] < truth + 1e-4

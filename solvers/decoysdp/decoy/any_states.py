@@ -39,7 +39,9 @@ def yield_bounds(
 
     `statistics` has shape (states, povm) for values, or (states, povm, 2) for intervals. The POVM
     elements need not be complete, and `virtual_povm` defaults to `povm`. Pass a truncated state as
-    a `ProjectedState`.
+    a `ProjectedState`. A bare matrix that lacks a weight w ≤ 1e-12 of its trace is taken as
+    truncated, which widens its statistics by √w. `ProjectedState(matrix, 0, 0)` says that only
+    rounding is missing.
 
     If the measurement space is truncated too, give the elements' corners, and in `outside_weight`
     a bound W, for each state or for all, on the output's weight beyond the cut. Every element must
