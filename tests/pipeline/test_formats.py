@@ -1,4 +1,4 @@
-"""Tables of format 1, in a release that writes format 2."""
+"""Stored tables of every format open whole, verify, and take new points."""
 
 import shutil
 

@@ -1,0 +1,17 @@
+"""Points that step together in one array each keep their own arithmetic."""
+
+from decoysweep.engine.point import solve_points
+from decoysweep.inputs.parameters import make_point
+from helpers import NOISY, random_settings
+
+
+def without_times(rows):
+    return rows.key_rate | {"seconds": 0}, rows.yields, rows.certificates
+
+
+def test_a_rate_is_the_same_to_the_last_bit_whatever_its_neighbours():
+    alike = [NOISY | {"q": 0.9564, "distance_km": km} for km in range(0, 400, 50)]
+    points = [make_point(each) for each in [*alike, *map(random_settings, range(30))]]
+    together = [without_times(rows) for rows in solve_points(points)]
+    assert together == [without_times(solve_points([point])[0]) for point in points]
+    assert together[::-2] == [without_times(rows) for rows in solve_points(points[::-2])]
