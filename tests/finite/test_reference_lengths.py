@@ -53,7 +53,9 @@ def test_the_joint_limit_with_one_decoy(link, monkeypatch):
     tag_problem = problem._tag
 
     def with_flags_for_each_state(round_, pulses, photons):
-        flags = np.kron(np.eye(len(round_.protocol.modes)), problem._flags(round_.protocol))
+        flags = np.kron(
+            np.eye(len(round_.protocol.modes)), problem.flagged_receiver(round_.protocol).flags
+        )
         return replace(tag_problem(round_, pulses, photons), flags=flags)
 
     monkeypatch.setattr(problem, "_tag", with_flags_for_each_state)

@@ -8,6 +8,7 @@ from decoysdp.proof import proved_rate
 from decoysweep import key_rate
 from decoysweep.inputs.parameters import make_point
 from helpers import random_settings, rate_of
+from planned import SKEWED
 from simulated_lab import DEVICE
 from soundness import check_against_the_honest_channel
 
@@ -61,6 +62,22 @@ def test_the_ends_of_every_range_with_a_passive_receiver(seed):
     settings |= {"protocol": (DEVICE, "bb84-passive")[seed % 2], "tagging": "fock"}
     rate = rate_of(**settings)
     assert np.isfinite([rate.entropy, rate.leak, rate.gap]).all()
+    assert proved_rate(make_point(settings).parameters(), certificate_of(rate)) >= rate.balance
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"protocol": "bb84-passive", "z_probability": 1e-6, "dark_count": 0.5, "distance_km": 100},
+        {"protocol": DEVICE, "blocks": [0, 1, 2], "distance_km": 3000, "signal_intensity": 0.008},
+        {"protocol": SKEWED, "blocks": [0, 1], "distance_km": 500, "signal_intensity": 3},
+        {"protocol": SKEWED, "distance_km": 100_000},
+    ],
+    ids=["all dark counts", "no light", "dark counts in one test detector", "and nothing else"],
+)
+def test_hopeless_links_still_get_a_proof(settings):
+    settings = {"signal_intensity": 0.8, "tagging": "fock"} | settings
+    rate = rate_of(**settings)
     assert proved_rate(make_point(settings).parameters(), certificate_of(rate)) >= rate.balance
 
 

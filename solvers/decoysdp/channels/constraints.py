@@ -28,7 +28,7 @@ from decoysdp.numerics.linalg import (
 )
 
 # Solvers see no upper end below this share of the scale, so that an interior always exists.
-_THINNEST = 1e-12
+THINNEST = 1e-12
 # Per dimension, this keeps W definite in spite of rounding.
 _DIAGONAL_BOOST = 1e-14
 # A smaller repair, as a share of the scale, would be lost in the multipliers' rounding.
@@ -51,7 +51,7 @@ class ChannelSet:
     def units(self) -> Array:
         """The size that a solver should take each row to have."""
         scales = self.scale if self.row_scales is None else self.row_scales
-        return np.maximum(self.upper, _THINNEST * scales)
+        return np.maximum(self.upper, THINNEST * scales)
 
     @cached_property
     def frames(self) -> tuple[Array, ...]:

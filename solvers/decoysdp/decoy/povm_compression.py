@@ -44,4 +44,4 @@ def _photons_to_keep(problems: EffectSdps, chances: Array) -> int:
     negligible = np.maximum(clicks, _RAREST * clicks.max()) * np.cbrt(accuracies)
     floor = negligible[accuracies < 1].min(initial=1)
     matters = (chances.max(axis=0) > floor) | (problems.target**2 > _TARGET_TAIL)
-    return int(matters.nonzero()[0][-1]) + 1
+    return int(np.flatnonzero(matters).max(initial=0)) + 1

@@ -14,7 +14,7 @@ import numpy as np
 
 from decoysdp.channels.constraints import ChannelSet, DualPoint, repaired_dual
 from decoysdp.errors import InfeasibleStatisticsError, SolverError
-from decoysdp.numerics.linalg import ROUNDOFF, Array, dagger, from_spectrum, kron
+from decoysdp.numerics.linalg import ROUNDOFF, Array, dagger, flattened, from_spectrum, kron
 
 # Added to σ, as a share of the scale, so that its logarithm exists.
 REGULARISER = 1e-13
@@ -48,6 +48,16 @@ class KeyTerm:
     def same_key(self) -> Array:
         """The entries of σ that Z keeps."""
         return kron(np.eye(len(self.alice)), np.ones((len(self.bob),) * 2))
+
+    def witness(self, log_state: Array, log_pinched: Array) -> dict[str, Any]:
+        """Its part of a certificate, with L and M."""
+        return {
+            "announcement": self.announcement,
+            "bob_block": self.bob_block,
+            "bob_factor": flattened(self.bob),
+            "log_state": flattened(log_state),
+            "log_pinched": flattened(log_pinched),
+        }
 
 
 @dataclass(frozen=True)

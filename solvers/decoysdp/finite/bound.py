@@ -18,7 +18,7 @@ from decoysdp.finite.plan import Plan
 from decoysdp.finite.problem import JointProblem, TagProblem
 from decoysdp.finite.pulse_bounds import Cut
 from decoysdp.finite.saddle import Saddle, TagSaddle
-from decoysdp.numerics.linalg import ROUNDOFF, Array
+from decoysdp.numerics.linalg import ROUNDOFF, Array, flattened
 from decoysdp.numerics.positive_trace import positive_traces
 
 # The error of K†CK, per unit of C's largest entry.
@@ -59,7 +59,7 @@ def empty_plan(problem: JointProblem, leak_per_event: Array) -> Plan:
         {
             "photons": tag.photons,
             "yield_multipliers": [0.0] * pairs,
-            "trace_multiplier": _flat(tiny * np.eye(tag.inputs)),
+            "trace_multiplier": flattened(tiny * np.eye(tag.inputs)),
             "terms": [],
         }
         for tag in problem.tags
@@ -111,23 +111,12 @@ def _witness(weights: Array, cut: Cut, tags: list[dict[str, Any]]) -> dict[str, 
 
 def _tag_witness(tag: TagProblem, at: TagSaddle, y: Array, trace: Array) -> dict[str, Any]:
     terms = [
-        {
-            "announcement": term.announcement,
-            "bob_block": term.bob_block,
-            "bob_factor": _flat(term.bob),
-            "log_state": _flat(tangent.log_state),
-            "log_pinched": _flat(tangent.log_pinched),
-        }
+        term.witness(tangent.log_state, tangent.log_pinched)
         for term, tangent in zip(tag.terms, at.tangents, strict=True)
     ]
     return {
         "photons": tag.photons,
         "yield_multipliers": y.tolist(),
-        "trace_multiplier": _flat(trace),
+        "trace_multiplier": flattened(trace),
         "terms": terms,
     }
-
-
-def _flat(matrix: Array) -> list[float]:
-    parts = [matrix.real, matrix.imag] if np.iscomplexobj(matrix) else [matrix]
-    return np.ravel(parts).tolist()

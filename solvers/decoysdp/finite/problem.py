@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoysdp.entropy.problem import KeyTerm
+from decoysdp.entropy.receiver import flagged_receiver, key_terms, yield_rows
 from decoysdp.finite.pulse_bounds import Cut, PulseBounds, pulse_bounds
 from decoysdp.finite.rounds import Round, key_pairs
-from decoysdp.numerics.linalg import Array, from_spectrum, kron
-from decoysdp.protocols.base import Protocol
+from decoysdp.numerics.linalg import Array, kron
 from decoysdp.protocols.optics import fock_amplitudes
 
-# Keeps K†K strictly within Bob's key events, and the weights under their exact values.
+# Keeps the weights under their exact values.
 _INSIDE = 1e-11
 
 
@@ -71,11 +71,7 @@ def joint_problem(round_: Round, chances: Array, cut: Cut) -> JointProblem:
 def _tag(round_: Round, pulses: PulseBounds, photons: int) -> TagProblem:
     protocol = round_.protocol
     source = fock_amplitudes(protocol.modes, photons)
-    sent = source.conj()[:, :, None] * source[:, None, :]
-    blocks = [index for index, block in enumerate(protocol.povm) if block[1:].any()]
-    outcomes = [protocol.povm[index][1:] for index in blocks]
-    outcomes.append(np.zeros((len(outcomes[0]), 1, 1)))
-    rows = [kron(sent[:, None], each[None]) for each in outcomes]
+    receiver = flagged_receiver(protocol)
     kind = np.result_type(protocol.modes, *protocol.povm)
     own = np.eye(len(source)) if photons else np.ones((len(source), 1))
 
@@ -88,38 +84,12 @@ def _tag(round_: Round, pulses: PulseBounds, photons: int) -> TagProblem:
             np.add.at(row, classes, tagged[:, each.states].min(axis=1))
         weights[:, 0] = 0
         weights *= (1 - round_.test_fraction) * (1 - _INSIDE)
+    terms = key_terms(protocol, source, receiver.blocks) if photons else ()
     return TagProblem(
         photons=photons,
         inputs=source.shape[1],
-        rows=tuple(each.reshape(-1, *each.shape[2:]).astype(kind) for each in rows),
-        flags=kron(own, _flags(protocol)),
+        rows=tuple(yield_rows(source, each).astype(kind) for each in receiver.outcomes),
+        flags=kron(own, receiver.flags),
         weights=weights,
-        terms=_key_terms(protocol, source, blocks, weights.sum(axis=1) > 0) if photons else (),
+        terms=tuple(term for term in terms if weights[term.announcement].any()),
     )
-
-
-def _flags(protocol: Protocol) -> Array:
-    clicks, cross = len(protocol.outcome_names) - 1, protocol.cross_clicks
-    if cross is None:
-        return np.zeros((clicks, 0))
-    flags = (1 - cross.probability) * np.eye(clicks)
-    flags[cross.outcome - 1] += cross.probability
-    return flags
-
-
-def _key_terms(
-    protocol: Protocol, source: Array, blocks: list[int], gives_key: Array
-) -> tuple[KeyTerm, ...]:
-    terms = []
-    for number in np.flatnonzero(gives_key).tolist():
-        announcement = protocol.announcements[number]
-        for position, block in enumerate(blocks):
-            kept = protocol.povm[block][list(announcement.outcomes)].sum(axis=0)
-            values, vectors = np.linalg.eigh(kept)
-            if values[-1] > 0:
-                # The Hermitian root moves smoothly with the settings, as their gradient needs.
-                bob = from_spectrum(np.sqrt(np.maximum(values - _INSIDE * values[-1], 0)), vectors)
-                terms.append(
-                    KeyTerm(number, block, position, source[list(announcement.states)], bob)
-                )
-    return tuple(terms)

@@ -31,6 +31,12 @@ def from_spectrum(values: Array, vectors: Array) -> Array:
     return hermitian_part((vectors * values[..., None, :]) @ dagger(vectors))
 
 
+def flattened(array: Array) -> list[float]:
+    """By rows, as certificates store it: the real parts, and then any imaginary parts."""
+    parts = np.array([array.real, array.imag]) if np.iscomplexobj(array) else array
+    return parts.ravel().tolist()
+
+
 def kron(left: Array, right: Array) -> Array:
     """Kronecker product over the last two axes; leading axes broadcast."""
     product = left[..., :, None, :, None] * right[..., None, :, None, :]
