@@ -8,7 +8,7 @@ from typing import Any
 from decoysdp.finite.planning import Planned
 from decoysdp.steps import Job, Steps
 from decoysweep.engine.design import Design
-from decoysweep.engine.no_key import why_no_key
+from decoysweep.engine.no_key import evident_cause, why_no_key
 from decoysweep.engine.rows import STOPPED_SHORT
 from decoysweep.inputs.parameters import Point
 from decoysweep.inputs.plugins import OWN_PROTOCOL
@@ -115,11 +115,13 @@ def message_for(result: PlannedPoint, *, has_key: bool) -> str:
 
 
 def _why_no_key(design: Design, planned: Planned) -> str:
-    point = design.point
-    if point.is_finite and planned.solution and design.gives_key_in_the_limit():
+    point, signal = design.point, design.round.intensities[0, 0]
+    error_rate = float(design.round.error_rates(design.clicks)[0])
+    if evident := evident_cause(point, error_rate, signal):
+        return evident
+    if point.is_finite and (not planned.solution or design.gives_key_in_the_limit()):
         key_rounds = design.pulses * (design.chances @ (design.round.sifted_bits > 0))
         size = "pulses" if point.sifted_bits is None else "sifted_bits"
         hint = "" if len(point.optimised_settings) > 3 else ", or optimise more of the settings"
         return f"the block is too small, with {key_rounds:.3g} key rounds; raise {size}{hint}"
-    error_rate = float(design.round.error_rates(design.clicks)[0])
-    return why_no_key(point, error_rate, design.round.intensities[0, 0])
+    return why_no_key(point, error_rate, signal)

@@ -29,8 +29,14 @@ def why_no_key(
     `measured` says that the statistics are counts, so the link's keys do not apply. `otherwise`
     is returned unless a cause is evident that would deny key at any block size.
     """
-    evident = next(_evident_causes(point, error_rate, signal, measured), None)
+    evident = evident_cause(point, error_rate, signal, measured)
     return evident or otherwise or _likeliest_cause(point, error_rate, signal, measured)
+
+
+def evident_cause(
+    point: Point, error_rate: float, signal: float, measured: bool = False
+) -> str | None:
+    return next(_evident_causes(point, error_rate, signal, measured), None)
 
 
 def _evident_causes(
@@ -52,8 +58,6 @@ def _evident_causes(
         yield "blocks leaves out 1, the single photon, which gives nearly all key; add it"
     if _errors_take_all(point, error_rate, min(signal, 1.0)):
         yield _errors(point, error_rate, signal, measured)
-    if point.q < _LOW_Q:
-        yield _low_q(point)
     if not set(point.decoy_intensities) - {0, signal}:
         yield (
             "no decoy has an intensity between 0 and the signal's, so the single photons are not "
@@ -68,12 +72,12 @@ def _evident_causes(
 
 
 def _likeliest_cause(point: Point, error_rate: float, signal: float, measured: bool) -> str:
-    if measured and error_rate < 0.02:
+    if measured and error_rate < 0.02 and point.q >= _LOW_Q:
         return (
             f"the key's error rate is only {error_rate:.2%}, so either the test basis has many "
             "errors, or the counts are too few to pin down the single photons"
         )
-    if error_rate < 1e-3 and point.q < 1:
+    if point.q < _LOW_Q or (error_rate < 1e-3 and point.q < 1):
         return _low_q(point)
     if error_rate < 1e-3:
         return "the decoys do not pin down the single photons; try decoy_intensities: [0, 0.1]"

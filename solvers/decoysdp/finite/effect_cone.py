@@ -82,6 +82,9 @@ class EffectEquations:
     """Newton's equations with E eliminated, for X = Σ_r coefficients_r × rows_r in each pair."""
 
     def __init__(self, cones: EffectCones, rows: Array, coefficients: Array) -> None:
+        # LAPACK would print a complaint of its own.
+        if not np.isfinite(cones.link).all():
+            raise np.linalg.LinAlgError("a frame is no longer finite")
         left, singular, right = np.linalg.svd(cones.link)
         self._axes = np.array([dagger(right), left])
         self._products = singular[:, :, None] * singular[:, None, :]

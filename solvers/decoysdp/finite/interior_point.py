@@ -64,22 +64,21 @@ def follow_path(
     for caution in _CAUTIONS:
         with suppress(np.linalg.LinAlgError):
             here = Linearisation(layout, layout.start(beta, caution))
-            trail: list[Linearisation] = []
+            trail: list[Progress] = []
             for _ in range(MAX_ITERATIONS):
-                trail.append(here)
                 allowed, error = _allowed_gap(here, tolerance), 0.0
                 if costs and len(retunes) < _MAX_RETUNES and _tells_beta(here, allowed):
                     error = _beta_error(here, costs, allowed)
-                is_close = here.gap < allowed and here.at.infeasibility < tolerance
-                is_converged = is_close and not error
-                yield Progress(
-                    here.at, here.value, here.gap, here.drift, here.penalty, is_converged
+                is_done = here.gap < allowed and here.at.infeasibility < tolerance and not error
+                trail.append(
+                    Progress(here.at, here.value, here.gap, here.drift, here.penalty, is_done)
                 )
+                yield trail[-1]
                 if error:
                     retunes.append(_Retune(math.log(beta), error))
                     beta = _next_beta(retunes)
-                    here = _retraced(trail, beta)
-                elif _is_stuck(trail, allowed):
+                    here = _retraced(layout, trail, beta)
+                elif _is_stuck(here, trail, allowed):
                     break
                 else:
                     here = Linearisation(layout, here.advanced(0.3 * allowed))
@@ -92,12 +91,12 @@ def _allowed_gap(here: Linearisation, tolerance: float) -> float:
     return max(tolerance * max(abs(here.value), least), _ROUNDING * here.degree * scale)
 
 
-def _is_stuck(trail: list[Linearisation], allowed: float) -> bool:
-    now, then = trail[-1], trail[-min(_PATIENCE, len(trail))]
-    if len(trail) < _PATIENCE or now.at.beta != then.at.beta:
+def _is_stuck(now: Linearisation, trail: list[Progress], allowed: float) -> bool:
+    then = trail[-min(_PATIENCE, len(trail))]
+    if len(trail) < _PATIENCE or now.at.beta != then.iterate.beta:
         return False
     is_closing = now.gap < 0.7 * then.gap or (now.gap < allowed and now.entropy_lag < 5)
-    return not (is_closing or now.at.infeasibility < 0.3 * then.at.infeasibility)
+    return not (is_closing or now.at.infeasibility < 0.3 * then.iterate.infeasibility)
 
 
 def _tells_beta(here: Linearisation, allowed: float) -> bool:
@@ -106,14 +105,14 @@ def _tells_beta(here: Linearisation, allowed: float) -> bool:
     return is_settled and here.gap < max(here.penalty, allowed)
 
 
-def _retraced(trail: list[Linearisation], beta: float) -> Linearisation:
+def _retraced(layout: Layout, trail: list[Progress], beta: float) -> Linearisation:
     """A change of β needs room inside the cones, so go back along the path until it has it."""
     last = trail[-1]
-    change = abs(math.log(beta / last.at.beta))
+    change = abs(math.log(beta / last.iterate.beta))
     while True:
         earlier = trail.pop()
         if earlier.gap > last.penalty * change * math.exp(change) or not trail:
-            moved = Linearisation(last.layout, _with_beta(last.layout, earlier.at, beta))
+            moved = Linearisation(layout, _with_beta(layout, earlier.iterate, beta))
             if moved.linear_lag < _BEARABLE_LAG or not trail:
                 return moved
 

@@ -216,7 +216,7 @@ class Linearisation:
 
     def _steepest_fall(self, step: _Direction, is_guess: bool) -> float:
         at = self.at
-        if not np.isfinite(step.multipliers).all():
+        if not math.isfinite(step.multipliers.sum() + step.effects.dual.sum()):
             raise np.linalg.LinAlgError("the step is not finite")
         return max(
             at.effects.steepest_fall(step.effects, is_guess),

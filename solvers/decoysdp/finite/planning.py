@@ -72,7 +72,7 @@ def best_plan(
     events = max(pulses * key_chance, 100)
     padded = with_floor(chances, EMPTY_COUNT * key_chance / events)
     cut = fitting_cut(round_, chances, leak_per_event, events, cutoff, tolerance)
-    if key_chance < _FAINTEST:
+    if key_chance < _FAINTEST or pulses * (chances @ round_.sifted_bits) < 1:
         return _unlit(round_, chances, leak_per_event, cut)
     beta = beta or first_beta(events)
     solution = solve(round_, padded, leak_per_event, cut, beta, tolerance, costs)
@@ -102,6 +102,8 @@ def limit_plan(
         entropy = float(chances @ solution.plan.bits_per_event)
         found.append(Planned(solution.plan, entropy, cut, solution))
         if solution.penalty < _BEARABLE_PENALTY * max(solution.proved, 0.01 * solution.scale):
+            break
+        if entropy <= 0 and solution.gap > 10 * solution.penalty:  # β is not what it lacks
             break
     return max(found, key=lambda each: each.entropy)
 
