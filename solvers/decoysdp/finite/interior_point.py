@@ -19,6 +19,7 @@ _LARGEST_BETA, _SMALLEST_BETA = 0.48, 1e-13
 _MAX_RETUNES = 10
 # The length is flat in β: an error of 2% costs 0.02% of the finite-size penalty.
 _BETA_ACCURACY = 0.02
+_NARROW_BRACKET = 0.15
 # An entropy under this share of the key rounds counts as none, and needs no more digits.
 _NEGLIGIBLE = 1e-3
 # Each cone's slack stays above this share of the scale, which is room for the proof's rounding.
@@ -67,7 +68,7 @@ def follow_path(
             trail: list[Progress] = []
             for _ in range(MAX_ITERATIONS):
                 allowed, error = _allowed_gap(here, tolerance), 0.0
-                if costs and len(retunes) < _MAX_RETUNES and _tells_beta(here, allowed):
+                if costs and not _is_beta_settled(retunes) and _tells_beta(here, allowed):
                     error = _beta_error(here, costs, allowed)
                 is_done = here.gap < allowed and here.at.infeasibility < tolerance and not error
                 trail.append(
@@ -141,12 +142,30 @@ def _beta_error(here: Linearisation, costs: Costs, allowed: float) -> float:
 
 def _next_beta(retunes: list[_Retune]) -> float:
     """A secant step on the error. The value is convex in β, so the error understates the way."""
+    if bracket := _bracket(retunes):
+        low, high = bracket
+        share = min(max(low.error / (low.error - high.error), 0.25), 0.75)
+        return math.exp(low.log_beta + share * (high.log_beta - low.log_beta))
     *earlier, last = retunes
     stretch = 1.3
     if earlier and earlier[-1].error != last.error:
         secant = (last.log_beta - earlier[-1].log_beta) / (earlier[-1].error - last.error)
         stretch = min(max(secant, 0.5), 4) if secant > 0 else 4
     return _within_range(math.exp(last.log_beta + min(max(stretch * last.error, -4), 2)))
+
+
+def _bracket(retunes: list[_Retune]) -> tuple[_Retune, _Retune] | None:
+    """The latest β that was too low, and the latest that was too high."""
+    low = next((each for each in reversed(retunes) if each.error > 0), None)
+    high = next((each for each in reversed(retunes) if each.error < 0), None)
+    return (low, high) if low and high and low.log_beta < high.log_beta else None
+
+
+def _is_beta_settled(retunes: list[_Retune]) -> bool:
+    """With no errors the length can have a kink in β, where the error jumps across 0."""
+    bracket = _bracket(retunes)
+    is_narrow = bracket and bracket[1].log_beta - bracket[0].log_beta < _NARROW_BRACKET
+    return bool(is_narrow) or len(retunes) >= _MAX_RETUNES
 
 
 def _within_range(beta: float) -> float:
