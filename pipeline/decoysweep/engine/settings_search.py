@@ -23,6 +23,8 @@ from decoysweep.inputs.parameters import Point
 _LOOSE = 3e-5
 _ACCURACY = 1e-4
 _MAX_STEPS = 40
+# A shorter step gains less than the solver's own noise, in which the line search would get lost.
+_SHORTEST_STEP = 2e-3
 _NUDGE = 1e-6
 # Far enough into the region with key that the next climb does not start on its edge.
 _ENOUGH_RATIO = 1.02
@@ -67,7 +69,7 @@ def _log_ratio(budget: Budget) -> float:
     return math.log(max(budget.entropy / max(budget.costs, 1e-300), 0) + _LEAST_RATIO)
 
 
-class _HighEnough(Exception):
+class _Finished(Exception):
     pass
 
 
@@ -91,14 +93,19 @@ class _Search:
             )
         return self.trials[key]
 
+    def distance_to_nearest(self, position: Array) -> float:
+        return min(float(np.linalg.norm(t.position - position)) for t in self.trials.values())
+
     def climb(self, start: Trial, score: Callable[[Budget], float], enough: float) -> Trial:
         def depth(position: Array) -> float:
+            if 0 < self.distance_to_nearest(position) < _SHORTEST_STEP:
+                raise _Finished
             try:
                 height = score(self.trial(position).budget)
             except SolverError:
                 return 1e3
             if height > enough:
-                raise _HighEnough
+                raise _Finished
             return -height
 
         def slope(position: Array) -> Array:
@@ -110,7 +117,7 @@ class _Search:
             here, *others = (score(each.budget_near(trial.planned)) for each in designs)
             return (here - np.array(others)) / _NUDGE
 
-        with suppress(_HighEnough, SolverError):
+        with suppress(_Finished, SolverError):
             minimize(
                 depth,
                 start.position,
