@@ -42,6 +42,8 @@ lint: $(VENV)/.dev
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/length_speed.py
+	$(BIN)/python benchmarks/lengths.py --global-search
 	$(BIN)/python benchmarks/scaling.py
 
 install: $(VENV)/.installed

@@ -1,16 +1,11 @@
-"""Our solvers beside general-purpose ones, on one thread, with the accuracy beside each time.
+"""Our asymptotic solvers beside general-purpose ones, on one thread, with their accuracy.
 
 python benchmarks/speed.py [--skip-printed]
 """
 
-import statistics
 import sys
-import time
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -27,25 +22,9 @@ from decoysweep.engine.best_rate import best_rate
 from decoysweep.engine.point import solve_points
 from decoysweep.engine.threads import one_thread
 from decoysweep.inputs.parameters import Point, make_point
-from decoysweep.inputs.plugins import build_protocol
+from timing import BASE, NOISY, in_turns, print_table, timed
 
-NOISY = {"dark_count": 1e-8, "misalignment": 0.005, "f_ec": 1.16, "decoy_intensities": [0, 0.1]}
-CASES = [
-    (km, name, noise)
-    for name, noise in (("loss-only", {}), ("noisy", NOISY))
-    for km in (0, 100, 300)
-]
-BASE = {"q": 0.9564, "tagging": "fock", "signal_intensity": 0.5}
-
-
-def timed(work: Callable[..., Any], *arguments: Any, repeats: int = 9) -> tuple[Any, float]:
-    """The result, and the median seconds."""
-    seconds = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = work(*arguments)
-        seconds.append(time.perf_counter() - started)
-    return result, statistics.median(seconds)
+_POINTS_IN_A_TASK = 32
 
 
 def ours(point: Point) -> Rate:
@@ -63,13 +42,13 @@ def general_purpose(point: Point) -> float:
 
     rate = run_here(best_rate(point), call)
     [block] = rate.blocks
-    protocol = build_protocol(point.protocol, point.device)
+    protocol = point.build_protocol()
     return block.tag.weight * baselines.qics_problem(protocol, block.tag, block.yields)()
 
 
 def printed_method(point: Point) -> float:
     """All 42 dense Choi SDPs, at Alice's cutoff 12. Gives the lower bound on state 0's Z yield."""
-    protocol = build_protocol(point.protocol, point.device)
+    protocol = point.build_protocol()
     seen = simulate(protocol, 0.5, point.decoy_intensities, point.transmittance)
     [tag] = make_tags("fock", (1,), 0.5, point.q, 12)
     povm = np.array([block_diag(*blocks) for blocks in zip(*protocol.povm, strict=True)])[1:]
@@ -89,122 +68,58 @@ def printed_method(point: Point) -> float:
     return found[0, 1, 1]
 
 
-def in_turns(
-    mine: Callable[[], Any], theirs: Callable[[], Any], rounds: int
-) -> tuple[Any, Any, str]:
-    """Both results, and the median times. Turns keep the machine's drift out of the ratio."""
-    our_runs, their_runs = [timed(mine)], []
-    for _ in range(rounds):
-        their_runs.append(timed(theirs, repeats=1))
-        our_runs.append(timed(mine))
-    short, long = (statistics.median(s for _, s in runs) for runs in (our_runs, their_runs))
-    times = f"{1e3 * short:.0f} ms | {long:.2f} s | {long / short:,.0f}"
-    return our_runs[0][0], their_runs[0][0], times
+def rates(link: dict[str, Any]) -> str:
+    point = make_point(link)
+    steps = np.arange(_POINTS_IN_A_TASK) / 10
+    sweep = [make_point(link | {"distance_km": point.distance_km + km}) for km in steps]
+    works = [partial(ours, point), partial(solve_points, sweep), partial(general_purpose, point)]
+    (rate, _, entropy), (alone, together, theirs) = in_turns(works, 5)
+    times = [f"{1e3 * x:.1f} ms ({theirs / x:.0f})" for x in (alone, together / len(sweep))]
+    return f"{theirs:.2f} s | {' | '.join(times)} | {entropy / rate.entropy - 1:.0e}"
 
 
-def cold_rate(settings: dict[str, Any]) -> str:
-    point = make_point(settings)
-    rate, entropy, times = in_turns(partial(ours, point), partial(general_purpose, point), 3)
-    return f"{times} | {entropy / rate.entropy - 1:.0e}"
+def printed(link: dict[str, Any]) -> str:
+    point = make_point(link)
+    rate, mine = timed(partial(ours, point), 9)
+    z_yield, theirs = timed(partial(printed_method, point))
+    difference = z_yield / rate.blocks[0].yields.lower[0, 2] - 1
+    return f"{theirs:.0f} s | {theirs / mine:,.0f} | {difference:.0e}"
 
 
-def printed(settings: dict[str, Any]) -> str:
-    point = make_point(settings)
-    rate, z_yield, times = in_turns(partial(ours, point), partial(printed_method, point), 1)
-    return f"{times} | {z_yield / rate.blocks[0].yields.lower[0, 2] - 1:.0e}"
-
-
-def key_rate_sdp(settings: dict[str, Any]) -> str:
-    point, jobs = make_point(settings), []
+def key_rate_sdp(link: dict[str, Any]) -> str:
+    point, jobs = make_point(link), []
     [block] = run_here(best_rate(point), lambda job: jobs.append(job) or job()).blocks
-    protocol = build_protocol(point.protocol, point.device)
     # Only QICS's own work is timed, and not the building of its matrices.
-    theirs = baselines.qics_problem(protocol, block.tag, block.yields)
-    bound, entropy, times = in_turns(jobs[-1], theirs, 7)
-    return f"{times} | {entropy / bound.bound - 1:.0e}"
+    qics = baselines.qics_problem(point.build_protocol(), block.tag, block.yields)
+    (bound, entropy), (mine, theirs) = in_turns([jobs[-1], qics], 7)
+    return f"{1e3 * mine:.1f} ms | {theirs / mine:.0f} | {entropy / bound.bound - 1:.0e}"
 
 
-def optimised_point(settings: dict[str, Any]) -> str:
+def optimised_point(link: dict[str, Any]) -> str:
     cells = []
     for tagging in ("fock", "eigen"):
-        searched = make_point(settings | {"tagging": tagging, "signal_intensity": "optimise"})
+        searched = make_point(link | {"tagging": tagging, "signal_intensity": "optimise"})
         best = solve_points([searched])[0].key_rate
         near = best["signal_intensity"] * np.geomspace(0.8, 1.25, 25)
-        fixed = [make_point(settings | {"tagging": tagging, "signal_intensity": x}) for x in near]
-        # Timing the two in turn keeps a drift in the machine's speed out of their ratio.
-        ratios = [
-            timed(ours, searched, repeats=1)[1] / timed(ours, fixed[12], repeats=3)[1]
-            for _ in range(7)
-        ]
+        fixed = [make_point(link | {"tagging": tagging, "signal_intensity": x}) for x in near]
+        _, (search, one) = in_turns([partial(ours, searched), partial(ours, fixed[12])], 7)
         scanned = max(ours(point).balance for point in fixed)
         short = f"{max(1 - best['key_rate'] / scanned, 0):.0e}" if scanned > 0 else "no key"
-        cells.append(f"{statistics.median(ratios):.1f} | {short}")
+        cells.append(f"{search / one:.1f} | {short}")
     return " | ".join(cells)
-
-
-def profile(settings: dict[str, Any]) -> str:
-    spent = {"eigh": 0.0, "decoy": 0.0, "entropy": 0.0}
-
-    def charged(account: str, work: Callable[..., Any], *arguments: Any) -> Any:
-        result, seconds = timed(work, *arguments, repeats=1)
-        spent[account] += seconds
-        return result
-
-    def call(job: Job) -> Any:
-        return charged("decoy" if job.function is povm_newton.solve_effects else "entropy", job)
-
-    point = make_point(settings)
-    with patch.object(
-        povm_newton, "graded_eigh", partial(charged, "eigh", povm_newton.graded_eigh)
-    ):
-        _, total = timed(lambda: [run_here(best_rate(point), call) for _ in range(20)], repeats=1)
-    eigh, decoy, entropy = spent.values()
-    shares = (eigh, decoy - eigh, entropy, total - decoy - entropy)
-    return " | ".join(f"{share / total:.0%}" for share in shares)
-
-
-def growth() -> None:
-    print("\nGrowth of one cold rate, noisy, at 100 km\n")
-    print("| Setting | Time | Peak memory |\n|---|---|---|")
-    changes: list[tuple[str, dict[str, Any]]] = []
-    changes += [(f"alice_cutoff {m}", {"alice_cutoff": m}) for m in (10, 20, 40, 80)]
-    changes += [(f"bob_cutoff {n}", {"bob_cutoff": n}) for n in (1, 2, 4, 8)]
-    changes += [
-        (f"{k} decoys", {"decoy_intensities": list(np.linspace(0, 0.4, k))}) for k in (2, 4, 8, 16)
-    ]
-    for label, change in changes:
-        point = make_point(BASE | NOISY | {"distance_km": 100} | change)
-        tracemalloc.start()
-        ours(point)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        _, seconds = timed(ours, point, repeats=3)
-        print(f"| {label} | {1e3 * seconds:,.0f} ms | {peak / 2**20:.1f} MiB |")
 
 
 def main() -> None:
     general_purpose(make_point(BASE | NOISY | {"distance_km": 50}))  # QICS compiles on first use
-    against = "Ours | Theirs | Times faster | "
-    tables = [
-        ("One cold rate, against Clarabel and QICS", against + "Entropy differs by", cold_rate),
-        ("The key-rate SDP, against QICS", against + "Entropy differs by", key_rate_sdp),
-        (
-            "An optimised point, in cold rates",
-            "fock | Below a scan by | eigen | Below a scan by",
-            optimised_point,
-        ),
-    ]
-    parts = "Decoy eigh | Decoy, the rest | Key-rate SDP | Set-up"
-    tables.append(("Where a cold rate's time goes", parts, profile))
+    header = "Clarabel and QICS | Ours, alone | Ours, in a sweep | Entropy differs by"
+    print_table("One rate, and how many times faster ours is", header, rates)
+    header = "Ours | Times faster | Entropy differs by"
+    print_table("The key-rate SDP, against QICS", header, key_rate_sdp)
+    header = "fock | Below a scan by | eigen | Below a scan by"
+    print_table("An optimised signal, in single rates", header, optimised_point)
     if "--skip-printed" not in sys.argv:
-        tables.append(
-            ("One cold rate, against the printed method", against + "Z yield differs by", printed)
-        )
-    for title, header, measure in tables:
-        print(f"\n{title}\n\n| Channel | km | {header} |\n|---|---|---|---|---|---|")
-        for km, name, noise in CASES:
-            print(f"| {name} | {km} | {measure(BASE | noise | {'distance_km': km})} |", flush=True)
-    growth()
+        header = "Theirs | Times faster | Z yield differs by"
+        print_table("One rate, against the printed method", header, printed)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from decoysdp.finite.plan import Plan, Security
 from decoysdp.finite.problem import joint_problem
 from decoysdp.finite.pulse_bounds import Cut, cutoff_within
 from decoysdp.finite.rounds import Round
-from decoysdp.finite.solution import Solution, solve
+from decoysdp.finite.solution import Solution, solve_joint
 from decoysdp.numerics.linalg import Array
 
 TIGHT = 1e-6
@@ -75,7 +75,7 @@ def best_plan(
     if key_chance < _FAINTEST or pulses * (chances @ round_.sifted_bits) < 1:
         return _unlit(round_, chances, leak_per_event, cut)
     beta = beta or first_beta(events)
-    solution = solve(round_, padded, leak_per_event, cut, beta, tolerance, costs)
+    solution = solve_joint(round_, padded, leak_per_event, cut, beta, tolerance, costs)
     return Planned(solution.plan, float(chances @ solution.plan.bits_per_event), cut, solution)
 
 
@@ -93,7 +93,7 @@ def limit_plan(
     found: list[Planned] = []
     for beta in _LIMIT_BETAS:
         try:
-            solution = solve(round_, with_floor(noisy, 1e-200), no_leak, cut, beta, tolerance)
+            solution = solve_joint(round_, with_floor(noisy, 1e-200), no_leak, cut, beta, tolerance)
         except SolverError:
             if not found:
                 raise

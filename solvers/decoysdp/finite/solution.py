@@ -40,7 +40,7 @@ class Solution:
 
 # A wild step may overflow. It is then refused for not being finite.
 @np.errstate(all="ignore")
-def solve(
+def solve_joint(
     round_: Round,
     chances: Array,
     leak_per_event: Array,
