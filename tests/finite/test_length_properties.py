@@ -17,6 +17,8 @@ from decoysweep.engine.design import Design
 from decoysweep.inputs.parameters import make_point
 from helpers import FINITE
 
+FLAWLESS = {"misalignment": 0, "dark_count": 0}
+
 
 def random_link(seed):
     generator = np.random.default_rng(seed)
@@ -162,14 +164,28 @@ def test_folding_symmetric_pairs_loses_nothing(seed, monkeypatch):
     )
 
 
-@pytest.mark.parametrize("change", [{}, {"pulses": 3e8}, {"protocol": "three-state"}], ids=str)
+@pytest.mark.parametrize(
+    "change",
+    [
+        {},
+        {"pulses": 3e8},
+        {"protocol": "three-state"},
+        # With no errors, classes that are never expected decide β.
+        {"misalignment": 0, "dark_count": 2e-10, "intensity_tolerance": 0.05},
+        FLAWLESS | {"protocol": "three-state"},
+        FLAWLESS | {"protocol": "bb84-passive"},
+        # So few test rounds that the first β leaves next to no entropy.
+        FLAWLESS | {"loss_db": 0, "pulses": 1e13, "z_probability": 0.99997},
+    ],
+    ids=str,
+)
 def test_no_other_beta_gives_a_longer_key(change, monkeypatch):
     design = Design(make_point(FINITE | {"q": 0.9564} | change))
     found = design.planned()
     monkeypatch.setattr(interior_point, "_MAX_RETUNES", 0)
-    others = [design.planned(beta=found.plan.beta * factor) for factor in (0.3, 0.8, 1.25, 3)]
+    others = [design.planned(beta=found.plan.beta * factor) for factor in (0.3, 0.85, 1.2, 3)]
     best = design.length(found, design.pulses).bits
-    assert all(0 < design.length(each, design.pulses).bits < best for each in others)
+    assert all(design.length(each, design.pulses).bits < best for each in others)
 
 
 @pytest.mark.parametrize("iterations", [0, 1, 4, 8, 12])

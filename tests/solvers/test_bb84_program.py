@@ -6,6 +6,7 @@ outcomes are right and wrong with chances a and b has 2^(−βH) × (a + b) = 2^
 """
 
 import math
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -65,11 +66,13 @@ def least_bits(link, beta):
         divergence += (chances * seen) @ cp.kl_div(1, given / seen)
     divergence += (1 - expected_clicks) * cp.kl_div(1, (1 - clicks) / (1 - expected_clicks))
     problem = cp.Problem(cp.Minimize(divergence / (beta * eta)), constraints)
-    return (
-        problem.solve(cp.CLARABEL, tol_gap_abs=1e-6, tol_gap_rel=1e-6, max_step_fraction=0.8)
-        * eta
-        / math.log(2)
-    )
+    # Clarabel's exponential cones now and then end a digit short, so three paths vote.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        values = [
+            problem.solve(cp.CLARABEL, tol_gap_abs=1e-6, tol_gap_rel=1e-6, max_step_fraction=share)
+            for share in (0.7, 0.8, 0.9)
+        ]
+    return np.median(values) * eta / math.log(2)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ _LARGEST_BETA, _SMALLEST_BETA = 0.48, 1e-13
 _MAX_RETUNES = 10
 # The length is flat in β: an error of 2% costs 0.02% of the finite-size penalty.
 _BETA_ACCURACY = 0.02
-_NARROW_BRACKET = 0.15
+_NARROW_BRACKET, _LEAST_JUMP = 0.15, 0.4
 # An entropy under this share of the key rounds counts as none, and needs no more digits.
 _NEGLIGIBLE = 1e-3
 # Each cone's slack stays above this share of the scale, which is room for the proof's rounding.
@@ -126,7 +126,9 @@ def _beta_error(here: Linearisation, costs: Costs, allowed: float) -> float:
     """ln(best β / this β) if the value fell in a straight line, or 0 if that is near enough."""
     beta, penalty = here.at.beta, max(here.penalty, 1e-300)
     at_zero = max(here.value, 0) + penalty
-    if at_zero < _NEGLIGIBLE * here.layout.problem.scale:
+    # With very few test rounds the value is small only because β is far too large.
+    pays = here.value - 3 * here.gap > costs.secrecy / beta
+    if at_zero < _NEGLIGIBLE * here.layout.problem.scale and not pays:
         return 0.0
     for_key = math.sqrt(costs.secrecy * beta / penalty)
     reach = beta * at_zero / penalty
@@ -135,9 +137,9 @@ def _beta_error(here: Linearisation, costs: Costs, allowed: float) -> float:
     shortfall = 1 - min(max(here.value / costs.at(beta), 0), 1)
     gain = max(penalty, costs.secrecy / beta) * error**2
     is_flat = abs(error) < 0.1 and gain < 3e-5 * (here.value - costs.at(beta))
-    return (
-        0.0 if is_flat or gain < allowed or abs(error) < _BETA_ACCURACY + 0.1 * shortfall else error
-    )
+    # The barrier's own pull shifts the error by about half of the gap's share of the penalty.
+    doubt = _BETA_ACCURACY + 0.1 * shortfall + here.gap / penalty * (here.gap > allowed)
+    return 0.0 if is_flat or gain < allowed or abs(error) < doubt else error
 
 
 def _next_beta(retunes: list[_Retune]) -> float:
@@ -155,14 +157,19 @@ def _next_beta(retunes: list[_Retune]) -> float:
 
 
 def _bracket(retunes: list[_Retune]) -> tuple[_Retune, _Retune] | None:
-    """The latest β that was too low, and the latest that was too high."""
+    """The latest β that was too low and the latest too high, if the error jumps between them.
+
+    On a link with no errors the length can have such a kink in β. A small jump is only noise.
+    """
     low = next((each for each in reversed(retunes) if each.error > 0), None)
     high = next((each for each in reversed(retunes) if each.error < 0), None)
-    return (low, high) if low and high and low.log_beta < high.log_beta else None
+    if not (low and high and low.log_beta < high.log_beta):
+        return None
+    is_steep = low.error - high.error > max(_LEAST_JUMP, 2 * (high.log_beta - low.log_beta))
+    return (low, high) if is_steep else None
 
 
 def _is_beta_settled(retunes: list[_Retune]) -> bool:
-    """With no errors the length can have a kink in β, where the error jumps across 0."""
     bracket = _bracket(retunes)
     is_narrow = bracket and bracket[1].log_beta - bracket[0].log_beta < _NARROW_BRACKET
     return bool(is_narrow) or len(retunes) >= _MAX_RETUNES

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
+from scipy.special import kl_div
 
 from decoysdp.channels.choi_cone import ChoiStep
 from decoysdp.entropy.curvature import expansion
@@ -110,7 +111,13 @@ class Linearisation:
 
         chances, excess = layout.problem.chances, self._to_scalars[:classes] @ multipliers
         logs = np.log1p(np.maximum(excess, -1 + 1e-16))
-        self._divergence = float(chances @ (logs - excess / at.dual_scalars[:classes]))
+        by_weights = chances * (logs - excess / at.dual_scalars[:classes])
+        # Where next to nothing is expected, t falls with the gap, while ν settles early.
+        # Just after a change of β it is still off the path, and is then taken from there.
+        central = (chances + at.beta * self.gap / self.degree) / at.dual_scalars[:classes]
+        attack = np.minimum(at.beta * at.scalars[:classes], central)
+        is_rare = attack > 2 * chances
+        self._divergence = float(np.where(is_rare, kl_div(chances, attack), by_weights).sum())
         readings = self._offsets - np.tensordot(self._effects.readings, layout.to_pairs, 2)
         readings += at.scalars[classes:] @ layout.to_scalars
         self._priced = float(readings @ multipliers)
