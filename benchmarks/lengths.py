@@ -67,7 +67,7 @@ def random_link(seed: int) -> dict[str, Any]:
     return settings | ({"x_fraction": "optimise"} if seed % 2 else {})
 
 
-def global_search(settings: dict[str, Any], population: int = 5, generations: int = 40) -> float:
+def global_search(settings: dict[str, Any], population: int = 4, generations: int = 40) -> float:
     """Differential evolution, which shares neither the guess nor the gradient with our search."""
     point = make_point(settings)
     names = [name for name in point.optimised_settings if name != "decoy_probabilities"]

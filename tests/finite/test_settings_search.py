@@ -83,6 +83,12 @@ def test_one_setting_alone_is_searched_and_the_rest_stay(name):
     assert again.key_length == pytest.approx(after.key_length, rel=1e-4)
 
 
+def test_the_higher_of_two_peaks_in_a_lone_decoys_intensity_is_found():
+    settings = random_link(7)
+    lower, higher = (key_rate(**settings | {"decoy_intensities": [x]}) for x in (0.037, 0.06))
+    assert key_rate(**settings).key_length > 0.9998 * higher.key_length > lower.key_length
+
+
 def test_the_joint_limit_finds_the_signal_that_the_povm_search_does():
     link = {"q": 0.9564, "distance_km": 200, "tagging": "fock"}
     povm, joint = (key_rate(**link, decoy_method=name) for name in ("povm", "joint"))

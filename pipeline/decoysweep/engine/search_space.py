@@ -53,6 +53,14 @@ class SearchSpace:
                 values[axis.name] = math.exp(x) if "intensit" in axis.name else float(expit(x))
         return self.point.with_values(values)
 
+    def second_start(self, peak: Array) -> Array | None:
+        """With no vacuum among the decoys, the key can peak twice in their intensities."""
+        is_decoy = np.array([axis.name.startswith("decoy_intensities") for axis in self._axes])
+        if 0 in self.point.decoy_intensities or not is_decoy.any():
+            return None
+        hop = np.copysign(math.log(2.5), self.guess - peak) * self._stretches * is_decoy
+        return np.clip(peak + hop, *self.limits.T)
+
     def on_limits(self, position: Array) -> list[str]:
         distances = abs(self.limits - position[:, None]).min(axis=1) / self._stretches
         names = [axis.name for axis, d in zip(self._axes, distances, strict=True) if d < 0.01]

@@ -59,9 +59,7 @@ def best_settings(point: Point) -> Found:
     if best.planned.solution and _log_ratio(best.budget) < math.log(_ENOUGH_RATIO):
         best = search.climb(best, _log_ratio, math.log(_ENOUGH_RATIO))
     if best.budget.balance > 0:
-        # Like the key's logarithm, but finite where a trial step has none.
-        unit = 0.03 * best.budget.entropy
-        best = search.climb(best, lambda budget: math.asinh(budget.balance / unit), math.inf)
+        best = search.climb_the_key(best)
     return Found(best, list(search.trials.values()), search.space.on_limits(best.position))
 
 
@@ -127,3 +125,16 @@ class _Search:
                 options={"ftol": _ACCURACY, "maxiter": _MAX_STEPS},
             )
         return max(self.trials.values(), key=lambda trial: score(trial.budget))
+
+    def climb_the_key(self, start: Trial) -> Trial:
+        unit = 0.03 * start.budget.entropy
+
+        def score(budget: Budget) -> float:
+            """Like the key's logarithm, but finite where a trial step has none."""
+            return math.asinh(budget.balance / unit)
+
+        best = self.climb(start, score, math.inf)
+        if (position := self.space.second_start(best.position)) is not None:
+            with suppress(SolverError):
+                return self.climb(self.trial(position), score, math.inf)
+        return best
