@@ -83,10 +83,18 @@ def test_one_setting_alone_is_searched_and_the_rest_stay(name):
     assert again.key_length == pytest.approx(after.key_length, rel=1e-4)
 
 
-def test_the_higher_of_two_peaks_in_a_lone_decoys_intensity_is_found():
-    settings = random_link(7)
-    lower, higher = (key_rate(**settings | {"decoy_intensities": [x]}) for x in (0.037, 0.06))
-    assert key_rate(**settings).key_length > 0.9998 * higher.key_length > lower.key_length
+@pytest.mark.parametrize(
+    ("settings", "lower", "higher"),
+    [
+        (random_link(7), [0.037], [0.06]),
+        (LINK | CASES[3] | {"loss_db": 18}, [0, 0.04], [0, 0.0067]),
+        (LINK | CASES[3] | {"loss_db": 0, "pulses": 1e14}, [0, 0.0018], [0, 0.02]),
+    ],
+    ids=["one decoy", "a faint decoy wins", "a brighter one wins"],
+)
+def test_the_higher_of_two_peaks_is_found(settings, lower, higher):
+    low, high = (key_rate(**settings | {"decoy_intensities": x}).key_rate for x in (lower, higher))
+    assert key_rate(**settings).key_rate > 0.9995 * high > 1.005 * low
 
 
 def test_the_joint_limit_finds_the_signal_that_the_povm_search_does():

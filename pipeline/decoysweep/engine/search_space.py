@@ -2,6 +2,10 @@
 
 Intensities are searched on a log scale and shares as log odds. Each axis is then stretched so that
 the logarithm of the key curves about equally along all of them.
+
+In a long block the key can have two peaks, up to 7% apart: one with many test rounds and a brighter
+decoy, and one with few and a faint decoy. There the first guess is near one, and a second near the
+other.
 """
 
 import math
@@ -20,6 +24,10 @@ _ODDS_LIMITS = (-13.8, 13.8)
 # A decoy's probability, over the signal's.
 _DECOY_ODDS_LIMITS = (-13.8, 4.6)
 _PROBABILITIES = "decoy_probabilities"
+# A block is long when it spends less than this share on tests.
+_LONG_BLOCK = 0.1
+# Its two guesses send the test basis this many times as often as the usual rule would.
+_RICH, _LEAN = 3.0, 0.4
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,11 @@ class _Axis:
     guess: float
     limits: tuple[float, float]
     stretch: float
+    leaner: float = 0.0  # from the first guess to the second
+
+    @property
+    def second(self) -> float:
+        return self.guess + self.leaner
 
 
 class SearchSpace:
@@ -39,8 +52,10 @@ class SearchSpace:
         ]
         self._stretches = np.array([axis.stretch for axis in self._axes])
         self.limits = np.array([axis.limits for axis in self._axes]) * self._stretches[:, None]
-        guess = np.array([axis.guess for axis in self._axes]) * self._stretches
-        self.guess = np.clip(guess, *self.limits.T)
+        self.guess, self.second_guess = (
+            np.clip(np.array(guesses) * self._stretches, *self.limits.T)
+            for guesses in zip(*((axis.guess, axis.second) for axis in self._axes), strict=True)
+        )
 
     def point_at(self, position: Array) -> Point:
         values: dict[str, Any] = {}
@@ -53,14 +68,6 @@ class SearchSpace:
                 values[axis.name] = math.exp(x) if "intensit" in axis.name else float(expit(x))
         return self.point.with_values(values)
 
-    def second_start(self, peak: Array) -> Array | None:
-        """With no vacuum among the decoys, the key can peak twice in their intensities."""
-        is_decoy = np.array([axis.name.startswith("decoy_intensities") for axis in self._axes])
-        if 0 in self.point.decoy_intensities or not is_decoy.any():
-            return None
-        hop = np.copysign(math.log(2.5), self.guess - peak) * self._stretches * is_decoy
-        return np.clip(peak + hop, *self.limits.T)
-
     def on_limits(self, position: Array) -> list[str]:
         distances = abs(self.limits - position[:, None]).min(axis=1) / self._stretches
         names = [axis.name for axis, d in zip(self._axes, distances, strict=True) if d < 0.01]
@@ -70,12 +77,14 @@ class SearchSpace:
 def _axes(point: Point, name: str, dimming: float) -> list[_Axis]:
     spent = _share_spent_on_tests(point)
     signal = point.signal_intensity or dimming * (0.7 - 0.5 * spent)
+    is_long = 0 < spent < _LONG_BLOCK
     if name == "signal_intensity":
         return [_Axis(name, math.log(signal), _INTENSITY_LIMITS, 0.9)]
     if name.startswith("decoy_intensities"):
         searched = [each for each in point.optimised_settings if each.startswith("decoy_int")]
         guess = signal * 0.7 * math.sqrt(spent) / 8 ** searched.index(name)
-        return [_Axis(name, math.log(guess), _INTENSITY_LIMITS, 0.8 * math.sqrt(spent))]
+        fainter = is_long * math.log(spent) / 2
+        return [_Axis(name, math.log(guess), _INTENSITY_LIMITS, 0.8 * math.sqrt(spent), fainter)]
     if name == _PROBABILITIES:
         # Dark counts are all that a vacuum decoy has to measure, so it needs few pulses.
         shares = [spent / (10 if each == 0 else 1) for each in point.decoy_intensities]
@@ -83,8 +92,11 @@ def _axes(point: Point, name: str, dimming: float) -> list[_Axis]:
     if point.key_bases == "both" and "z_probability" in name:
         return [_Axis(name, logit(1 - spent), _ODDS_LIMITS, math.sqrt(spent))]
     rare = {"test_fraction": spent / 4, "x_fraction": spent}.get(name, 0.7 * spent)
-    odds = -logit(rare) if "z_probability" in name else logit(rare)
-    return [_Axis(name, odds, _ODDS_LIMITS, 1.2 * math.sqrt(rare))]
+    stretch = 1.2 * math.sqrt(rare)
+    if "z_probability" not in name:
+        return [_Axis(name, logit(rare), _ODDS_LIMITS, stretch)]
+    odds = -logit(rare) - is_long * math.log(_RICH)
+    return [_Axis(name, odds, _ODDS_LIMITS, stretch, is_long * math.log(_RICH / _LEAN))]
 
 
 def _share_spent_on_tests(point: Point) -> float:

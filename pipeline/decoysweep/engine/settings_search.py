@@ -25,6 +25,7 @@ _ACCURACY = 1e-4
 _MAX_STEPS = 40
 # A shorter step gains less than the solver's own noise, in which the line search would get lost.
 _SHORTEST_STEP = 2e-3
+_SAME_PEAK = 0.03
 _NUDGE = 1e-6
 # Far enough into the region with key that the next climb does not start on its edge.
 _ENOUGH_RATIO = 1.02
@@ -75,6 +76,7 @@ class _Search:
     def __init__(self, space: SearchSpace) -> None:
         self.space = space
         self.trials: dict[bytes, Trial] = {}
+        self._known_peak = np.full(len(space.guess), np.inf)
 
     def trial(self, position: Array) -> Trial:
         key = position.tobytes()
@@ -91,12 +93,14 @@ class _Search:
             )
         return self.trials[key]
 
-    def distance_to_nearest(self, position: Array) -> float:
-        return min(float(np.linalg.norm(t.position - position)) for t in self.trials.values())
+    def _is_no_news(self, position: Array) -> bool:
+        nearest = min(np.linalg.norm(each.position - position) for each in self.trials.values())
+        to_peak = np.linalg.norm(position - self._known_peak)
+        return bool(0 < nearest < _SHORTEST_STEP or to_peak < _SAME_PEAK)
 
     def climb(self, start: Trial, score: Callable[[Budget], float], enough: float) -> Trial:
         def depth(position: Array) -> float:
-            if 0 < self.distance_to_nearest(position) < _SHORTEST_STEP:
+            if self._is_no_news(position):
                 raise _Finished
             try:
                 height = score(self.trial(position).budget)
@@ -134,7 +138,8 @@ class _Search:
             return math.asinh(budget.balance / unit)
 
         best = self.climb(start, score, math.inf)
-        if (position := self.space.second_start(best.position)) is not None:
+        if (self.space.second_guess != self.space.guess).any():
+            self._known_peak = best.position
             with suppress(SolverError):
-                return self.climb(self.trial(position), score, math.inf)
+                return self.climb(self.trial(self.space.second_guess), score, math.inf)
         return best
