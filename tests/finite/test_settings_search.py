@@ -97,6 +97,12 @@ def test_the_higher_of_two_peaks_is_found(settings, lower, higher):
     assert key_rate(**settings).key_rate > 0.9995 * high > 1.005 * low
 
 
+def test_a_steep_start_does_not_throw_the_vacuum_decoy_away():
+    settings = random_link(133) | {"pulses": 3.4e14, "intensity_tolerance": 0.01}
+    result = key_rate(**settings, test_fraction="optimise")
+    assert result.settings["decoy_probabilities"][0] > 1e-3 and result.key_rate > 3.4e-7
+
+
 def test_the_joint_limit_finds_the_signal_that_the_povm_search_does():
     link = {"q": 0.9564, "distance_km": 200, "tagging": "fock"}
     povm, joint = (key_rate(**link, decoy_method=name) for name in ("povm", "joint"))

@@ -28,6 +28,8 @@ _PROBABILITIES = "decoy_probabilities"
 _LONG_BLOCK = 0.1
 # Its two guesses send the test basis this many times as often as the usual rule would.
 _RICH, _LEAN = 3.0, 0.4
+# How far one climb may move a logarithm, or log odds.
+_REACH = 2.5
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,17 @@ class SearchSpace:
             else:
                 values[axis.name] = math.exp(x) if "intensit" in axis.name else float(expit(x))
         return self.point.with_values(values)
+
+    def box_around(self, position: Array) -> Array:
+        """Limits for one climb. A wild step could make a share too small to have a slope."""
+        return np.clip(
+            position[:, None] + np.outer(self._stretches, [-_REACH, _REACH]),
+            *self.limits.T[:, :, None],
+        )
+
+    def is_held_by(self, box: Array, position: Array) -> bool:
+        is_near = abs(box - position[:, None]) < 0.01 * self._stretches[:, None]
+        return bool((is_near & (box != self.limits)).any())
 
     def on_limits(self, position: Array) -> list[str]:
         distances = abs(self.limits - position[:, None]).min(axis=1) / self._stretches

@@ -23,6 +23,7 @@ from decoysweep.inputs.parameters import Point
 _LOOSE = 3e-5
 _ACCURACY = 1e-4
 _MAX_STEPS = 40
+_MAX_BOXES = 8
 # A shorter step gains less than the solver's own noise, in which the line search would get lost.
 _SHORTEST_STEP = 2e-3
 _SAME_PEAK = 0.03
@@ -119,15 +120,18 @@ class _Search:
             here, *others = (score(each.budget_near(trial.planned)) for each in designs)
             return (here - np.array(others)) / _NUDGE
 
+        first, centre = len(self.trials), start
         with suppress(_Finished, SolverError):
-            minimize(
-                depth,
-                start.position,
-                jac=slope,
-                method="SLSQP",
-                bounds=self.space.limits,
-                options={"ftol": _ACCURACY, "maxiter": _MAX_STEPS},
-            )
+            for _ in range(_MAX_BOXES):
+                box = self.space.box_around(centre.position)
+                options = {"ftol": _ACCURACY, "maxiter": _MAX_STEPS}
+                minimize(
+                    depth, centre.position, jac=slope, method="SLSQP", bounds=box, options=options
+                )
+                own = [centre, *list(self.trials.values())[first:]]
+                centre = max(own, key=lambda trial: score(trial.budget))
+                if not self.space.is_held_by(box, centre.position):
+                    break
         return max(self.trials.values(), key=lambda trial: score(trial.budget))
 
     def climb_the_key(self, start: Trial) -> Trial:
@@ -141,5 +145,6 @@ class _Search:
         if (self.space.second_guess != self.space.guess).any():
             self._known_peak = best.position
             with suppress(SolverError):
-                return self.climb(self.trial(self.space.second_guess), score, math.inf)
+                if (other := self.trial(self.space.second_guess)).budget.balance > 0:
+                    return self.climb(other, score, math.inf)
         return best
