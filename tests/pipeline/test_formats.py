@@ -1,5 +1,6 @@
 """Stored tables of every format open whole, verify, and take new points."""
 
+import json
 import shutil
 
 import pandas as pd
@@ -94,3 +95,15 @@ def test_analysis_takes_a_format_1_file_that_pandas_read():
     pd.testing.assert_frame_equal(
         decoysweep.summarise(twice), decoysweep.summarise(read_table(OLD))
     )
+
+
+def test_a_stored_format_2_folder_opens_whole_verifies_and_takes_new_points(tmp_path):
+    folder = shutil.copytree(DATA / "format-2", tmp_path / "old")
+    for name in SCHEMAS:
+        stored = pq.read_table(folder / f"{name}.parquet")
+        opened = in_current_format(stored, name).select(stored.column_names)
+        assert opened.to_pylist() == stored.to_pylist() and len(read_table(folder, table=name))
+    spec = json.loads(stored.schema.metadata[b"decoysweep.spec"])
+    spec["cases"].append({"loss_db": 3})
+    assert run_sweep(spec, out=folder, use_ray=False).computed == 1
+    assert list(decoysweep.verify(folder)["verdict"]) == ["passed"] * 6
