@@ -49,12 +49,6 @@ class Plan:
             "leak_per_event": self.leak_per_event.tolist(),
         } | self.witness
 
-    @staticmethod
-    def from_certificate(certificate: dict[str, Any]) -> "Plan":
-        witness = dict(certificate)
-        bits, leaks = (np.array(witness.pop(f"{kind}_per_event")) for kind in ("bits", "leak"))
-        return Plan(witness.pop("beta"), bits, leaks, witness)
-
 
 @dataclass(frozen=True)
 class Length:
