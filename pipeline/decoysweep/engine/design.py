@@ -13,6 +13,7 @@ from decoysdp.finite.problem import joint_problem
 from decoysdp.finite.rounds import Round, full_record
 from decoysdp.numerics.linalg import Array
 from decoysdp.protocols.observations import error_correction_leak, honest_chances, simulate
+from decoysdp.source.phase import blocks_in_a_run
 from decoysweep.inputs.parameters import Point
 
 # Relative. Covers the rounding of the honest chances.
@@ -68,7 +69,7 @@ class Design:
             [honest_chances(protocol, x, point.transmittances)[:, 1:] for x in (signal, *decoys)]
         )
         self.chances = self.round.class_chances(self.clicks)
-        self.parts = 2 if point.phase_model == "correlated" else 1
+        self.parts = blocks_in_a_run(point.phase_model)
 
     @cached_property
     def leak_per_event(self) -> Array:
@@ -92,8 +93,7 @@ class Design:
     @property
     def security(self) -> Security:
         """Of one part."""
-        whole = self.point.security
-        return Security(whole.epsilon_secrecy / self.parts, whole.epsilon_correctness / self.parts)
+        return self.point.security.shared_by(self.parts)
 
     @property
     def rate_per_entropy(self) -> float:

@@ -7,6 +7,7 @@ import yaml
 
 from decoysdp.errors import InputError
 from decoysweep.inputs.text import folded, shorten
+from decoysweep.inputs.yaml_nodes import composed
 
 SECTIONS = ("states", "detectors", "key", "dark_count")
 _MAX_DEPTH = 4  # sections, names, modes, and an amplitude's two parts
@@ -15,19 +16,7 @@ _COMMA_IN_VALUE = re.compile(r"(: *\d+),(\d+(?:[eE][+-]?\d+)?)(?= *(?:[,;}#]|$))
 
 
 def parse(text: str) -> dict[str, Any]:
-    lines = _tidied(text)
-    source = "\n".join(lines)
-    try:
-        _check_size(source)
-        root = yaml.compose(source, yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        mark = error.context_mark or error.problem_mark
-        line = min(mark.line, len(lines) - 1) if mark else 0
-        raise InputError(
-            f"line {line + 1} ({shorten(lines[line])}) is not valid YAML: {error.problem}"
-        ) from None
-    except yaml.YAMLError as error:
-        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+    root = composed(_tidied(text), _MAX_DEPTH)
     if not isinstance(root, yaml.MappingNode):
         raise InputError("a device file has the sections states, detectors and key")
     return _plain(root, 0, iter(range(_MAX_NODES)))
@@ -61,15 +50,6 @@ def _with_decimal_points(vector: re.Match[str]) -> str:
     if len(amplitudes) != 2 or ("." in vector[1] and ";" not in vector[1]):
         return vector[0].replace(";", ",")
     return "[" + ", ".join(re.sub(r"(?<=\d),(?=\d)", ".", each) for each in amplitudes) + "]"
-
-
-def _check_size(source: str) -> None:
-    depth = 0
-    for event in yaml.parse(source, yaml.BaseLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > _MAX_DEPTH:
-            raise InputError(f"nested deeper than the limit of {_MAX_DEPTH}")
 
 
 def _plain(node: yaml.Node, depth: int, allowance: Any) -> Any:

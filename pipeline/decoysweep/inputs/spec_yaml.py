@@ -13,6 +13,7 @@ import yaml
 from decoysdp.errors import InputError
 from decoysweep.inputs.declarations import FIRST_NAMES, PARAMETERS
 from decoysweep.inputs.text import folded, shorten
+from decoysweep.inputs.yaml_nodes import composed
 
 CASES = "cases"
 MAX_DEPTH = 8
@@ -21,21 +22,10 @@ MAX_NODES = 200_000
 
 def parse(text: str) -> dict[str, Any]:
     lines = _tidied(text)
-    source = "\n".join(lines)
-    try:
-        _check_depth(source)
-        root = yaml.compose(source, yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        mark = error.context_mark or error.problem_mark
-        line = min(mark.line, len(lines) - 1) if mark else 0
-        raise InputError(
-            f"line {line + 1} ({shorten(lines[line])}) is not valid YAML: {error.problem}"
-        ) from None
-    except yaml.YAMLError as error:
-        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+    root = composed(lines, MAX_DEPTH)
     if not isinstance(root, yaml.MappingNode):
         raise InputError("a spec is lines of `key: value`, with at least distance_km or loss_db")
-    return _Reader(source).read(root, 0)
+    return _Reader("\n".join(lines)).read(root, 0)
 
 
 def _tidied(text: str) -> list[str]:
@@ -76,15 +66,6 @@ def _resembles_setting(line: str) -> bool:
         or (names_a_key and (re.search(r"\d", line) or first_word in FIRST_NAMES))
         or (first_word in PARAMETERS and "_" in first_word)
     )
-
-
-def _check_depth(source: str) -> None:
-    depth = 0
-    for event in yaml.parse(source, yaml.BaseLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > MAX_DEPTH:
-            raise InputError(f"nested deeper than the limit of {MAX_DEPTH}")
 
 
 class _Reader:

@@ -14,10 +14,11 @@ from decoysdp.errors import InputError
 from decoysdp.finite.planning import best_plan
 from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
+from decoysdp.source.phase import blocks_in_a_run
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.measured.classes import is_pooled, key_tallies
 from decoysweep.measured.misfit import fit_of, suspects
-from decoysweep.measured.plan_file import KeyPlan, blocks_in_a_run, plan_settings, security_of
+from decoysweep.measured.plan_file import KeyPlan, plan_settings, security_of
 from decoysweep.measured.results import KeyLength
 from decoysweep.measured.sending import check_opened_share, opened_share
 from decoysweep.measured.setup import Setup, set_up
@@ -63,7 +64,7 @@ def forecast(
         message=""
         if terms.bits
         else setup.why_no_key(_TOO_FEW if terms.entropy > terms.leak else None),
-        key_length=terms.bits * blocks_in_a_run(plan.settings),
+        key_length=terms.bits * blocks_in_a_run(setup.point.phase_model),
         notes=setup.notes + _notes(plan),
         terms=terms,
         counts=tuple(counts.tolist()),
@@ -115,7 +116,7 @@ def _planned(setup: Setup, round_: Round, chances: Array, pulses: float) -> tupl
         right, wrong = key_tallies(setup.table.levels, round_.protocol, number)
         # Laplace's rule: a small block that happened to have no error must not set a cap of 0.
         rates.append((wrong + 1) / (right + wrong + 2))
-    in_block = pulses / blocks_in_a_run(settings)
+    in_block = pulses / blocks_in_a_run(setup.point.phase_model)
     leaks = round_.leak_caps(rates, setup.point.f_ec)
     plan = KeyPlan(
         settings=settings,

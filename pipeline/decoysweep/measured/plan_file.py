@@ -15,6 +15,7 @@ from decoysdp.finite.plan import Length, Plan, Security, block_length
 from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 from decoysdp.proof import PROTOCOLS, RejectedError, prove_plan
+from decoysdp.source.phase import blocks_in_a_run
 from decoysweep.inputs.parameters import Point
 from decoysweep.measured.classes import Label, labels_of
 
@@ -48,11 +49,12 @@ class KeyPlan:
 
     With correlated phases a block is the odd or the even pulses of a run, with half of each ε.
 
-    Attributes:
-        settings: The device and the security that it assumes, by the spec's keys.
-        pulses: The size of the block that it was made for.
-        forecast: That block's expected length, in bits.
-        message: Why the forecast is 0, or what else its maker should know. It is not saved.
+    settings
+        The device and the security that it assumes, by the spec's keys.
+    pulses, forecast
+        The size of the block that it was made for, and that block's expected length in bits.
+    message
+        Why the forecast is 0, or what else its maker should know. It is not saved.
     """
 
     settings: dict[str, Any]  # by the names in SETTINGS
@@ -67,7 +69,7 @@ class KeyPlan:
 
     @property
     def is_for_one_half(self) -> bool:
-        return self.settings["phase_model"] == "correlated"
+        return blocks_in_a_run(self.settings["phase_model"]) > 1
 
     @property
     def security(self) -> Security:
@@ -172,14 +174,10 @@ def plan_settings(point: Point, round_: Round) -> dict[str, Any]:
     return {name: values[name] for name in SETTINGS}
 
 
-def blocks_in_a_run(settings: Mapping[str, Any]) -> int:
-    return 2 if settings["phase_model"] == "correlated" else 1
-
-
 def security_of(settings: Mapping[str, Any]) -> Security:
     """That of one block."""
-    blocks = blocks_in_a_run(settings)
-    return Security(settings["epsilon_secrecy"] / blocks, settings["epsilon_correctness"] / blocks)
+    whole = Security(settings["epsilon_secrecy"], settings["epsilon_correctness"])
+    return whole.shared_by(blocks_in_a_run(settings["phase_model"]))
 
 
 def checksum(content: Mapping[str, Any]) -> str:

@@ -23,6 +23,9 @@ class Security:
     epsilon_secrecy: float
     epsilon_correctness: float
 
+    def shared_by(self, blocks: int) -> "Security":
+        return Security(self.epsilon_secrecy / blocks, self.epsilon_correctness / blocks)
+
     def secrecy_bits(self, beta: float) -> float:
         """What privacy amplification costs. The theorem gives 2 bits back, and we take 1."""
         return -math.log2(self.epsilon_secrecy) / beta * (1 + _PENALTY_MARGIN) - 1

@@ -57,6 +57,11 @@ def q_from_visibility(visibility: float, *, phase_model: str) -> float:
     return _theta_4(visibility) ** 2 / theta_3 * (1 - _PRODUCT_MARGIN)
 
 
+def blocks_in_a_run(phase_model: str | None) -> int:
+    """With correlated phases, the odd and the even pulses are two blocks."""
+    return 2 if phase_model == "correlated" else 1
+
+
 def _theta_4(nome: float) -> float:
     """By Jacobi's product, which has no cancellation."""
     return float(np.prod((1 - nome ** (2 * _ORDERS)) * (1 - nome ** (2 * _ORDERS - 1)) ** 2))
