@@ -63,11 +63,12 @@ def example(
         str | None, typer.Argument(metavar="NAME", help="Leave it out for a list.")
     ] = None,
 ) -> None:
-    """Print a bundled spec, or the simulated counts."""
+    """Print a bundled spec, device file or simulated table."""
     if name is not None:
         sys.stdout.write(decoysweep.example(name))
         return
     from decoysweep.bundled import examples
 
+    width = max(map(len, examples()))
     for each in examples():
-        say(f"{each:18}{decoysweep.example(each).splitlines()[0].lstrip('# ')}")
+        say(f"{each:{width}}  {decoysweep.example(each).splitlines()[0].lstrip('# ')}")
