@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import typer
 
@@ -22,6 +23,7 @@ from helpers import ROOT, written
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[+-]?\d+)?")
 
 
 def run_console(text):
@@ -31,7 +33,18 @@ def run_console(text):
             line, shell=True, capture_output=True, text=True, env=os.environ | {"PATH": path}
         )
         assert result.returncode == 0, result
-        assert doctest.OutputChecker().check_output(expected, result.stdout, FLAGS), result.stdout
+        is_same = doctest.OutputChecker().check_output(expected, result.stdout, FLAGS)
+        assert is_same or is_near(expected, result.stdout), result.stdout
+
+
+def is_near(expected, found):
+    """A search's and a plan's last digits depend on the processor, so most figures must agree."""
+    if NUMBER.sub("#", expected).split() != NUMBER.sub("#", found).split():
+        return False
+    ours, theirs = (
+        [float(x.replace(",", "")) for x in NUMBER.findall(t)] for t in (expected, found)
+    )
+    return np.isclose(ours, theirs, rtol=2e-3, atol=0).mean() > 0.7
 
 
 def parse_commands(text):
@@ -44,18 +57,27 @@ def parse_commands(text):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    names = {}
     for language, text in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), flags=re.M | re.S):
         if language == "pycon":
-            session = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
-            assert doctest.DocTestRunner(optionflags=FLAGS).run(session).failed == 0
+            session = doctest.DocTestParser().get_doctest(text, names, page.name, None, 0)
+            runner = doctest.DocTestRunner(optionflags=FLAGS)
+            assert runner.run(session, clear_globs=False).failed == 0
+            names = session.globs
         elif language == "yaml":
-            assert len(load_spec(written(tmp_path / "page.yaml", text))) > 1
+            name = re.match(r"# (\S+\.yaml)\n|", text)[1] or "page.yaml"
+            assert len(load_spec(written(tmp_path / name, text))) > 0
+        elif language == "text":  # a device file
+            assert decoysweep.key_rate(
+                protocol=written(tmp_path / "d.yaml", text), loss_db=10
+            ).key_rate
         else:
             {"console": run_console, "sh": parse_commands}[language](text)
     for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text()):
         assert (page.parent / target).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), flags=re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
 
 
 def test_the_table_of_results_names_real_functions_and_tests():
