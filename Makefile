@@ -9,7 +9,7 @@ NEWEST_PYTHON ?= $(shell for minor in 15 14 13 12; do \
 	python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
 TESTS ?= --numprocesses 2 --dist loadfile
 
-.PHONY: sweep test test-versions test-lowest test-newest lint benchmark install constraints
+.PHONY: sweep test test-versions test-lowest test-newest lint docs benchmark install constraints
 
 sweep: install
 	$(BIN)/decoysweep run sweeps/paper.yaml --out $(OUT) --workers $(WORKERS)
@@ -39,6 +39,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py

@@ -1,4 +1,4 @@
-"""Certified QKD key rates for imperfectly phase-randomised lasers.
+"""Certified QKD key rates and key lengths for imperfectly phase-randomised lasers.
 
 Names load on first use, so that the command line starts quickly.
 """
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from decoysweep.single import KeyRate, key_rate
     from decoysweep.sweep import SweepEstimate, SweepReport, estimate_sweep, run_sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ClusterError",

@@ -12,7 +12,7 @@ from decoysweep.cli import counts, jobs, plans, results, run
 from decoysweep.cli.terminal import complain, say
 
 app = typer.Typer(
-    help="Certified QKD key rates for imperfectly phase-randomised lasers.",
+    help="Certified QKD key rates and key lengths for imperfectly phase-randomised lasers.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
