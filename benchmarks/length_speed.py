@@ -69,7 +69,7 @@ def growth() -> None:
     changes += [
         (f"{k} decoys", {"decoy_intensities": list(np.linspace(0, 0.4, k))}) for k in (2, 4, 8, 16)
     ]
-    changes += [(f"{count} points", {"points": count}) for count in (32, 320)]
+    changes += [(f"{count} points", {"points": count}) for count in (10, 100)]
     for label, change in changes:
         link = BASE | NOISY | {"distance_km": 100} | change
         count, decoys = link.pop("points", 1), len(link["decoy_intensities"])

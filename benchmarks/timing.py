@@ -41,7 +41,9 @@ def time_and_memory(work: Work) -> str:
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return f"{1e3 * timed(work, 3)[1]:,.0f} ms, {peak / 2**20:.1f} MiB"
+    seconds = timed(work)[1]
+    seconds = timed(work, 3)[1] if seconds < 1 else seconds
+    return f"{1e3 * seconds:,.0f} ms, {peak / 2**20:.1f} MiB"
 
 
 def print_table(title: str, header: str, measure: Callable[[dict[str, Any]], str]) -> None:
