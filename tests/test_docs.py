@@ -97,6 +97,8 @@ def test_every_key_and_column_is_documented_and_every_public_name_loads():
     assert [name for name in {*NAMES, *columns} if f"`{name}`" not in manual] == []
     for package in (decoysdp, decoysweep):
         assert all(callable(getattr(package, name)) for name in package.__all__)
+        # The API reference, and an editor's completion, find the lazy names this way.
+        assert set(package.__all__) <= set(dir(package))
 
 
 def run_example(name):

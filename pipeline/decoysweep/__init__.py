@@ -1,7 +1,4 @@
-"""Certified QKD key rates and key lengths for imperfectly phase-randomised lasers.
-
-Names load on first use, so that the command line starts quickly.
-"""
+"""Certified QKD key rates and key lengths for imperfectly phase-randomised lasers."""
 
 from typing import TYPE_CHECKING
 
@@ -60,6 +57,12 @@ __all__ = [
     "verify",
 ]
 
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+# Names load on first use, so that the command line starts quickly.
 __getattr__ = lazy_attributes(
     __name__,
     {

@@ -1,7 +1,4 @@
-"""The generalised decoy-state method: the physics and the mathematics, with no I/O.
-
-Names load on first use, so that `decoysdp.proof` can be imported without any solver.
-"""
+"""The generalised decoy-state method: the physics and the mathematics, with no I/O."""
 
 from typing import TYPE_CHECKING
 
@@ -49,6 +46,12 @@ __all__ = [
     "yield_bounds",
 ]
 
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+# Names load on first use, so that `decoysdp.proof` can be imported without any solver.
 __getattr__ = lazy_attributes(
     __name__,
     {
