@@ -253,11 +253,71 @@ def test_correlated_phases_make_two_blocks_with_half_of_each_epsilon():
     )
     assert both.key_length == 2 * one.key_length > 0 and "half of each ε" in both.notes[-1]
     odd = key_length_from_counts(block(1, 5 * 10**8), plan=both.plan)
-    assert odd.key_length == pytest.approx(one.key_length, rel=0.02) and "one half" in odd.notes[0]
-    with pytest.raises(InputError, match="each half on its own"):
-        key_length_from_counts(block(1), plan=both.plan)
+    assert odd.key_length == pytest.approx(one.key_length, rel=0.02) and "one half" in odd.notes[-1]
+    for pulses in (10**9, 7 * 10**8):
+        with pytest.raises(InputError, match="each half on its own"):
+            key_length_from_counts(block(1, pulses), plan=both.plan)
 
 
 def test_a_plan_of_format_1_still_opens_and_scores():
     result = key_length_from_counts(DATA / "plan-1/counts.csv", plan=DATA / "plan-1/plan.json")
     assert (result.key_length, result.is_forecast) == (6_351_437, False)
+
+
+@pytest.fixture(scope="module")
+def plan_by_basis():
+    return key_length_from_counts(by_basis(block(2)), **SETTINGS).plan
+
+
+def test_a_block_whose_key_rounds_were_all_opened_gets_no_key(plan_by_basis, plan):
+    table = by_basis(block(1))
+    none_left = pd.DataFrame({"intensity": [0.5], "state": "Z", "outcome": "unopened", "count": 0})
+    for counts, its_plan in (
+        (table.assign(opened=table["detections"]), plan_by_basis),
+        (pd.concat([block(1), none_left]), plan),
+    ):
+        with pytest.raises(InputError, match="every key round was opened"):
+            key_length_from_counts(counts, plan=its_plan)
+
+
+def test_a_plans_own_counts_are_known_in_any_kind_of_table(plan_by_basis):
+    table = by_basis(block(2))
+    is_z = table["basis"] == "Z"
+    secret = table.assign(errors=table["errors"] * ~is_z, opened=table["detections"] * ~is_z)
+    for counts in (secret, block(2)):
+        assert key_length_from_counts(counts, plan=plan_by_basis).is_forecast
+    assert not key_length_from_counts(block(3), plan=plan_by_basis).is_forecast
+
+
+def test_a_plan_takes_the_devices_probabilities_and_not_a_pilots_noise():
+    pilot = key_length_from_counts(block(4, 10**7, 5), pulses=1e12, **SETTINGS)
+    expected = np.outer(list(ORDERED.values()), [0.4, 0.4, 0.1, 0.1])
+    assert pilot.plan.round.chances == pytest.approx(expected, rel=1e-12)
+    scored = key_length_from_counts(block(5, 10**12, 5), plan=pilot.plan)
+    assert scored.key_length > 0 and "0.7, 0.1, 0.2 for the levels" in scored.notes[0]
+    # The pilot could not have shown this difference, but the long block does.
+    other = block(5, 10**12, 5, {0.5: 0.6999, 0.1: 0.2001, 0: 0.1})
+    with pytest.raises(InputError, match="pulses sent contradict the plan"):
+        key_length_from_counts(other, plan=pilot.plan)
+
+
+@pytest.mark.parametrize(
+    ("column", "words"), [("double_clicks", "bb84-passive"), ("sifted", "keep only the one")]
+)
+def test_a_column_that_would_lower_the_key_is_not_ignored(column, words):
+    table = by_basis(block(1))
+    with pytest.raises(InputError, match=words):
+        key_length_from_counts(table.assign(**{column: table["detections"] // 2}), **SETTINGS)
+
+
+def test_named_levels_keep_their_names_when_their_intensities_cross():
+    def named(intensities):
+        table = by_basis(block(None, levels={0.5: 0.6, 0.002: 0.2, 0.001: 0.2}))
+        names = table["intensity"].map({0.5: "signal", 0.002: "weak", 0.001: "dark"})
+        return table.assign(level=names, intensity=table["intensity"].replace(intensities))
+
+    made = key_length_from_counts(named({}), intensity_floor=0.002, **SETTINGS).plan
+    usual, crossed = (
+        key_length_from_counts(named(each), plan=made) for each in ({}, {0.002: 0.0005})
+    )
+    assert crossed.counts == usual.counts

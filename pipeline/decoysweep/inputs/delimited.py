@@ -38,6 +38,7 @@ class Form:
 @dataclass(frozen=True)
 class Sheet:
     form: Form
+    header: list[str]
     titles: dict[str, str]  # each column's title, as typed
     rows: list[Record]  # those that are neither empty nor comments, without other columns
 
@@ -61,7 +62,7 @@ def find_table(text: str, forms: Sequence[Form]) -> Sheet:
             if _FAILED_CELL.fullmatch(cell):
                 raise InputError(f"{where}: {name}: {shorten(cell)} is a spreadsheet's error")
         rows.append((where, row))
-    return Sheet(form, {name: header[place] for name, place in places.items()}, rows)
+    return Sheet(form, header, {name: header[place] for name, place in places.items()}, rows)
 
 
 @lru_cache(maxsize=1024)

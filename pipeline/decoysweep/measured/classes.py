@@ -1,5 +1,6 @@
 """Sort a table's tallies into the classes that a round announces."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -103,6 +104,15 @@ def key_tallies(
         sum(tally.count for tally in tallies if tally.pairs & agreeing),
         sum(tally.count for tally in tallies if not tally.pairs & agreeing),
     )
+
+
+def fingerprint(table: Table, protocol: Protocol) -> str:
+    """The same for the same block, whichever kind of table holds it."""
+    totals = sorted(
+        (float(x.pulses), float(sum(key_tallies([x], protocol, 0)) + x.unopened.get(0, 0)))
+        for x in table.levels
+    )
+    return hashlib.sha256(repr(totals).encode()).hexdigest()[:16]
 
 
 def labels_of(round_: Round, level_names: tuple[str, ...]) -> tuple[Label, ...]:

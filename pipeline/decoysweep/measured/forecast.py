@@ -16,11 +16,11 @@ from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 from decoysdp.source.phase import blocks_in_a_run
 from decoysweep.inputs.counts import CountsFile
-from decoysweep.measured.classes import is_pooled, key_tallies
+from decoysweep.measured.classes import fingerprint, is_pooled, key_tallies
 from decoysweep.measured.misfit import fit_of, suspects
 from decoysweep.measured.plan_file import KeyPlan, plan_settings, security_of
 from decoysweep.measured.results import KeyLength
-from decoysweep.measured.sending import check_opened_share, opened_share
+from decoysweep.measured.sending import chances_note, check_opened_share, opened_share
 from decoysweep.measured.setup import Setup, set_up
 
 _FITTED_SHARE = 0.5  # of opened rounds, where the table holds every round's bits
@@ -116,6 +116,7 @@ def _planned(setup: Setup, round_: Round, chances: Array, pulses: float) -> tupl
         right, wrong = key_tallies(setup.table.levels, round_.protocol, number)
         # Laplace's rule: a small block that happened to have no error must not set a cap of 0.
         rates.append((wrong + 1) / (right + wrong + 2))
+    is_stated = setup.given.keys() >= {"decoy_probabilities", "z_probability"}
     in_block = pulses / blocks_in_a_run(setup.point.phase_model)
     leaks = round_.leak_caps(rates, setup.point.f_ec)
     plan = KeyPlan(
@@ -125,14 +126,16 @@ def _planned(setup: Setup, round_: Round, chances: Array, pulses: float) -> tupl
         plan=best_plan(round_, chances, leaks, in_block, security_of(settings)).plan,
         pulses=in_block,
         forecast=0,
-        chances_seen_in=None if "decoy_probabilities" in setup.given else float(setup.table.pulses),
-        fitted_to=setup.table.fingerprint,
+        chances_seen_in=None if is_stated else float(setup.table.pulses),
+        fitted_to=fingerprint(setup.table, setup.protocol),
     )
     return plan, chances * in_block
 
 
 def _notes(plan: KeyPlan) -> tuple[str, ...]:
     notes = []
+    if plan.chances_seen_in:
+        notes.append(chances_note(plan.round))
     if fraction := plan.round.test_fraction:
         notes.append(f"The plan opens {fraction:.4g} of the key rounds (test_fraction).")
     if plan.is_for_one_half:

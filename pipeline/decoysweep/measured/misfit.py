@@ -105,17 +105,15 @@ def fit_of(table: Table, round_: Round, confidence: float) -> FitReport:
     return FitReport(float(fit.misfit), fit.limit(confidence), classes, fit.chances)
 
 
-def contradicts(
-    counts: Sequence[float], chances: Sequence[float], confidence: float, widening: float = 1
-) -> bool:
-    """Whether draws with these chances fail to give the counts. `widening` scales the variance."""
+def contradicts(counts: Sequence[float], chances: Sequence[float], confidence: float) -> bool:
+    """Whether draws with these chances fail to give the counts."""
     expected = np.array(chances) / math.fsum(chances) * math.fsum(counts)
     if (np.array(counts)[expected == 0] > 0).any():
         return True
     # In this form the misfit keeps its digits at 1e18 pulses.
     excess = np.array(counts, float)[expected > 0] / expected[expected > 0] - 1
     misfit = expected[expected > 0] @ (xlog1py(1 + excess, excess) - excess)
-    return bool(misfit > widening * misfit_limit(max(len(counts) - 1, 1), confidence))
+    return bool(misfit > misfit_limit(max(len(counts) - 1, 1), confidence))
 
 
 def suspects(report: FitReport | None, table: Table, protocol_name: str) -> tuple[str, ...]:

@@ -8,16 +8,15 @@ from decoysdp.errors import InputError
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.inputs.counts.table import Table, basis_name
 from decoysweep.inputs.files import DeviceText
-from decoysweep.inputs.text import shorten
+from decoysweep.inputs.text import folded, shorten
 from decoysweep.measured import sending
-from decoysweep.measured.classes import key_tallies
+from decoysweep.measured.classes import fingerprint, key_tallies
 from decoysweep.measured.misfit import fit_of, suspects
 from decoysweep.measured.plan_file import KeyPlan
 from decoysweep.measured.results import KeyLength
 
 _SAME = 1e-9  # relative, for a number that has been through a file
 _OTHER_SIZE = 0.01
-_BOTH_HALVES = 1.5
 
 
 def score(
@@ -26,15 +25,9 @@ def score(
     round_ = plan.round
     _check_settings(given, plan)
     table = in_the_plans_order(file.table(round_.protocol, unrecorded), plan)
-    sending.check_chances(table, round_, confidence, "the plan", plan.chances_seen_in)
-    if table.has_unopened:
-        sending.check_opened_share(table, round_, confidence)
-    elif round_.test_fraction and table.is_counted:
-        raise InputError(
-            f"the plan opens {round_.test_fraction:.4g} of the key rounds, and the counts do not "
-            "say which: add a column opened, or rows with the outcome unopened"
-        )
-    if plan.is_for_one_half and table.pulses > _BOTH_HALVES * plan.pulses:
+    sending.check_chances(table, round_, confidence, "the plan")
+    _check_openings(table, plan, confidence)
+    if plan.is_for_one_half and abs(table.pulses / plan.pulses - 1) > _OTHER_SIZE:
         raise InputError(
             f"the plan is for the odd or the even pulses alone, {plan.pulses:.6g} of them, and the "
             f"counts have {table.pulses:.6g}; with correlated phases, score each half on its own"
@@ -43,7 +36,7 @@ def score(
     fit = fit_of(table, round_, confidence)
     result = KeyLength(
         status="infeasible",
-        is_forecast=not table.is_counted or table.fingerprint == plan.fitted_to,
+        is_forecast=not table.is_counted or _is_what_the_plan_was_fitted_to(table, plan),
         pulses=table.pulses,
         fit=fit,
         notes=_notes(table, plan),
@@ -63,6 +56,28 @@ def score(
         counts=counts,
         plan=plan,
     )
+
+
+def _is_what_the_plan_was_fitted_to(table: Table, plan: KeyPlan) -> bool:
+    return fingerprint(table, plan.round.protocol) == plan.fitted_to
+
+
+def _check_openings(table: Table, plan: KeyPlan, confidence: float) -> None:
+    round_ = plan.round
+    if table.has_unopened:
+        sending.check_opened_share(table, round_, confidence)
+        return
+    for level, key_classes in zip(table.levels, round_.key_classes, strict=True):
+        for number in level.unopened:
+            if key_classes[number] and any(key_tallies([level], round_.protocol, number)):
+                raise InputError(
+                    "the counts say that every key round was opened, so none is secret"
+                )
+    if round_.test_fraction and table.is_counted:
+        raise InputError(
+            f"the plan opens {round_.test_fraction:.4g} of the key rounds, and the counts do not "
+            "say which: add a column opened, or rows with the outcome unopened"
+        )
 
 
 def _check_settings(given: dict[str, Any], plan: KeyPlan) -> None:
@@ -96,7 +111,7 @@ def _agree(given: Any, planned: Any) -> bool:
 
 
 def in_the_plans_order(table: Table, plan: KeyPlan) -> Table:
-    """Levels pair off by brightness, and each intensity must be within the plan's tolerance."""
+    """Levels pair off by name, or else by brightness. Each must be within the plan's tolerance."""
     round_, names = plan.round, plan.level_names
     if len(table.levels) != len(names):
         raise InputError(
@@ -105,6 +120,8 @@ def in_the_plans_order(table: Table, plan: KeyPlan) -> Table:
         )
     places = sorted(range(len(names)), key=lambda m: (math.fsum(round_.intensities[m]), names[m]))
     levels = sorted(table.levels, key=lambda level: (math.fsum(level.intensities), level.name))
+    if {folded(level.name) for level in levels} == set(map(folded, names)):
+        places = [list(map(folded, names)).index(folded(level.name)) for level in levels]
     paired = dict(zip(places, levels, strict=True))
     for m, level in paired.items():
         for state, found, planned in zip(
@@ -121,8 +138,10 @@ def in_the_plans_order(table: Table, plan: KeyPlan) -> Table:
 
 def _notes(table: Table, plan: KeyPlan) -> tuple[str, ...]:
     notes = []
-    if table.fingerprint == plan.fitted_to:
+    if _is_what_the_plan_was_fitted_to(table, plan):
         notes.append("The plan was made from these very counts, so it was not fixed before them.")
+    if plan.chances_seen_in:
+        notes.append(sending.chances_note(plan.round))
     if not table.is_counted:
         notes.append(
             "Rates are not counts, so this is an estimate. A key needs the block's own counts."

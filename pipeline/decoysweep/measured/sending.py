@@ -16,7 +16,7 @@ from decoysweep.measured.misfit import contradicts
 
 # A stated chance may have been rounded, as 0.67 for 2/3.
 _ROUNDING = 0.01
-_LIKELY = 0.99
+_LIKELY = 0.999
 
 
 class CountsWarning(UserWarning):
@@ -27,28 +27,47 @@ def warn(message: str) -> None:
     warnings.warn(message, CountsWarning, stacklevel=2)
 
 
-def shown_chances(table: Table, protocol: Protocol) -> Array:
-    """(levels, states): each one's share of the pulses sent."""
+def shown_chances(table: Table, protocol: Protocol, confidence: float) -> Array:
+    """(levels, states): the round probabilities that the pulses sent agree with, or their shares.
+
+    A plan holds for the probabilities that a device draws with, and not for one block's noise.
+    """
     sent = np.array([level.sent_by_state(protocol.probabilities) for level in table.levels])
+    decoys = [_simplest_share(level.pulses, table.pulses) for level in table.levels[1:]]
+    rounded = np.outer([1 - math.fsum(decoys), *decoys], protocol.probabilities)
+    if table.has_pulses and rounded.min() > 0 and not _misdrawn(table, rounded, confidence):
+        return rounded
     return sent / sent.sum()
 
 
+def _simplest_share(part: float, whole: float) -> float:
+    """The shortest decimal, or the third, that draws could have given."""
+    share = part / whole
+    candidates = [round(share, digits) for digits in range(1, 13)]
+    candidates.insert(1, round(3 * share) / 3)
+    fitting = (x for x in candidates if not contradicts([part, whole - part], [x, 1 - x], _LIKELY))
+    return next(fitting, share)
+
+
+def chances_note(round_: Round) -> str:
+    levels = ", ".join(f"{x:.10g}" for x in round_.chances.sum(axis=1))
+    in_z = round_.chances[:, list(round_.protocol.announcements[0].states)].sum()
+    return (
+        f"The plan's probabilities were read from counts: {levels} for the levels, and {in_z:.10g} "
+        "for Z. It holds only for a device that draws with exactly those, so state any others in "
+        "decoy_probabilities and z_probability when you make it."
+    )
+
+
 def shown_z_probability(levels: Sequence[Level], protocol: Protocol) -> float | None:
-    """The shortest decimal that the key states' share agrees with. None if the table hides it."""
+    """The simplest number that the key states' share agrees with. None if the table hides it."""
     in_z, pulses = set(protocol.announcements[0].states), [0.0, 0.0]
     for level in levels:
         for group, sent in level.sent.items():
             if in_z & set(group) and set(group) - in_z:
                 return None
             pulses[group[0] not in in_z] += sent
-    share = pulses[0] / sum(pulses)
-    if not contradicts(pulses, [2, 1], _LIKELY) and len(protocol.state_names) == 3:
-        return 2 / 3
-    for digits in range(1, 7):
-        z = round(share, digits)
-        if not contradicts(pulses, [z, 1 - z], _LIKELY):
-            break
-    return min(max(z, 1e-6), 1 - 1e-6)
+    return min(max(_simplest_share(pulses[0], sum(pulses)), 1e-6), 1 - 1e-6)
 
 
 def disagreement(levels: Sequence[Level], protocol: Protocol, confidence: float) -> str | None:
@@ -69,25 +88,30 @@ def disagreement(levels: Sequence[Level], protocol: Protocol, confidence: float)
     return f"the states of a basis were not sent equally often ({listed})"
 
 
-def check_chances(
-    table: Table, round_: Round, confidence: float, whose: str, seen_in: float | None = None
-) -> None:
-    """Refuse a table whose pulses were not drawn with the round's chances.
-
-    `seen_in` is the number of pulses that the chances were measured on, if they were.
-    """
-    groups = [(m, level, group) for m, level in enumerate(table.levels) for group in level.sent]
-    sent = [level.sent[group] for _, level, group in groups]
-    stated = np.array([round_.chances[m, list(group)].sum() for m, _, group in groups])
-    if contradicts(sent, stated.tolist(), confidence, 1 + table.pulses / (seen_in or math.inf)):
-        shown = np.array(sent, float) / table.pulses
-        worst = int(((shown - stated) ** 2 / stated).argmax())
-        _, level, group = groups[worst]
+def check_chances(table: Table, round_: Round, confidence: float, whose: str) -> None:
+    """Refuse a table whose pulses were not drawn with the round's chances."""
+    if found := _misdrawn(table, round_.chances, confidence):
+        level, group, stated = found
         states = " and ".join(round_.protocol.state_names[i] for i in group)
         raise InputError(
             f"the pulses sent contradict {whose}: level {level.name}, state {states} has the "
-            f"share {shown[worst]:.6g}, not {stated[worst]:.6g}"
+            f"share {level.sent[group] / table.pulses:.6g}, not {stated:.6g}"
         )
+
+
+def _misdrawn(
+    table: Table, chances: Array, confidence: float
+) -> tuple[Level, tuple[int, ...], float] | None:
+    """If these chances would not give the pulses sent: the worst group, and its chance."""
+    groups = [
+        (level, group, float(row[list(group)].sum()))
+        for level, row in zip(table.levels, chances, strict=True)
+        for group in level.sent
+    ]
+    sent = [level.sent[group] for level, group, _ in groups]
+    if not contradicts(sent, [chance for *_, chance in groups], confidence):
+        return None
+    return max(groups, key=lambda g: (g[0].sent[g[1]] / table.pulses - g[2]) ** 2 / g[2])
 
 
 def opened_share(table: Table, round_: Round) -> tuple[float, float]:

@@ -48,7 +48,7 @@ class Setup:
             protocol=self.protocol,
             q=self.point.q,
             intensities=np.array([level.intensities for level in self.table.levels]),
-            chances=sending.shown_chances(self.table, self.protocol),
+            chances=sending.shown_chances(self.table, self.protocol, self.confidence),
             classes=numbers[0],
             key_classes=numbers[1],
             test_fraction=test_fraction,

@@ -41,8 +41,8 @@ _SIFTED = ("intensity", "basis", "sent", "detections")
 _FORMS = (
     _BY_OUTCOME,
     Form((*_SIFTED, "errors"), ("level", "opened", "multi_clicks"), _OTHER_NAMES),
-    Form((*_SIFTED, "qber"), ("level",), _OTHER_NAMES),
-    Form(("intensity", "gain", "qber"), ("sent", "basis", "level"), _OTHER_NAMES),
+    Form((*_SIFTED, "qber"), ("level", "multi_clicks"), _OTHER_NAMES),
+    Form(("intensity", "gain", "qber"), ("sent", "basis", "level", "multi_clicks"), _OTHER_NAMES),
 )
 
 
@@ -76,6 +76,12 @@ def open_counts(source: Source) -> CountsFile:
         sheet = find_table(text, _FORMS)
         if not sheet.rows:
             raise InputError("has a header but no rows")
+        used = sheet.titles.get("detections")
+        if used and (others := [x for x in sheet.header if x != used and "sifted" in x.lower()]):
+            raise InputError(
+                f"has the columns {shorten(used)} and {shorten(others[0])}; keep only the one "
+                "with the clicks for which Bob's basis was Alice's"
+            )
     return CountsFile(sheet, path)
 
 

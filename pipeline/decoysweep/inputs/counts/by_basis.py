@@ -43,6 +43,8 @@ def laid_out(sheet: Sheet, protocol: Protocol) -> Table:
             "a passive receiver gives no key unless its multiple clicks are counted: give the "
             "columns intensity, basis, sent, detections, errors and multi_clicks"
         )
+    if "multi_clicks" in sheet.titles and "errors" not in sheet.titles:
+        raise InputError("multi_clicks: needs the columns basis, sent, detections and errors")
     bases = dict(zip(BASIS_NAMES, (z, x), strict=True))
     if "basis" not in sheet.titles:
         bases = {"Z+X": _pooled(z, x, protocol)}
@@ -115,7 +117,13 @@ class _Reader:
             raise InputError(f"has {errors} errors{also}, but {detections} detections")
         unopened = None if opened is None else int(detections - opened)
         is_passive = self.protocol.cross_clicks is not None
-        several = cells.whole("multi_clicks", row["multi_clicks"]) if is_passive else 0
+        is_given = is_passive or row.get("multi_clicks")
+        several = cells.whole("multi_clicks", row["multi_clicks"]) if is_given else 0
+        if several and not is_passive:
+            raise InputError(
+                "multi_clicks: are for a passive receiver, such as bb84-passive; an active "
+                "one gives each double click a random bit, and counts it in detections and errors"
+            )
         if detections + several > sent:
             raise InputError(f"has more clicks than the {sent} pulses sent")
         return _Row(sent, compared - errors, errors, unopened, several)

@@ -1,6 +1,5 @@
 """What any table of counts comes to: pulses sent, and tallies of some of the clicks."""
 
-import hashlib
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from statistics import fmean
@@ -67,12 +66,6 @@ class Table:
     @property
     def pulses(self) -> float:
         return sum(level.pulses for level in self.levels)
-
-    @property
-    def fingerprint(self) -> str:
-        """The same for the same counts, however their file is laid out."""
-        counts = sorted(float(tally.count) for level in self.levels for tally in level.tallies)
-        return hashlib.sha256(repr([float(self.pulses), counts]).encode()).hexdigest()[:16]
 
     @property
     def has_unopened(self) -> bool:
