@@ -67,6 +67,13 @@ def test_with_correlated_phases_the_plan_is_for_one_half():
 def test_a_plan_that_expects_no_key_says_why():
     plan = make_plan(LINK | {"pulses": 1e4})
     assert plan.forecast == 0 and "block is too small" in plan.message
+    merged = make_plan(LINK | {"protocol": DEVICE}, by_basis=True)
+    assert merged.forecast == 0 and "counted apart" in merged.message
+
+
+def test_a_plan_for_a_perfect_laser_by_default_says_so():
+    assert "no q" in make_plan({name: x for name, x in LINK.items() if name != "q"}).message
+    assert make_plan(LINK | {"q": 1}).message == ""
 
 
 @pytest.mark.parametrize(

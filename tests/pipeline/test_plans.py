@@ -118,13 +118,24 @@ def test_a_worse_block_gives_a_shorter_length_and_no_error(plan):
     usual = key_length_from_counts(block(1), plan=plan).key_length
     lossy = key_length_from_counts(block(1, loss_db=18), plan=plan)
     assert lossy.status == "ok" and 0.3 * usual < lossy.key_length < 0.5 * usual
-    with pytest.warns(CountsWarning, match="must abort"):
-        noisy, hopeless = (
-            key_length_from_counts(block(1, misalignment=e), plan=plan) for e in (0.02, 0.2)
-        )
-        assert key_length_from_counts(block(1, loss_db=80), plan=plan).key_length == 0
-    assert 0 < noisy.key_length < 0.95 * usual
-    assert (hopeless.status, hopeless.key_length) == ("no_key", 0)
+    assert key_length_from_counts(block(1, loss_db=80), plan=plan).key_length == 0
+    noisy = key_length_from_counts(block(1, misalignment=0.0115), plan=plan)
+    assert noisy.status == "ok" and 0 < noisy.key_length < 0.99 * usual
+
+
+def test_errors_that_no_correction_can_mend_within_the_cap_leave_no_key(plan_by_basis):
+    def with_key_errors(rate):
+        table = by_basis(block(1))
+        errors = table["errors"].mask(table["basis"] == "Z", (rate * table["detections"]) // 1)
+        return key_length_from_counts(table.assign(errors=errors), plan=plan_by_basis)
+
+    # With f_ec = 1.16, the cap is the Shannon limit for 1.2% of errors.
+    usual = with_key_errors(0.01).key_length
+    with pytest.warns(CountsWarning, match="only if correction kept to the cap"):
+        assert with_key_errors(0.0121).key_length == usual > 0
+    for rate in (0.013, 0.3):
+        result = with_key_errors(rate)
+        assert (result.status, result.key_length) == ("no_key", 0) and "abort" in result.message
 
 
 @pytest.mark.parametrize(

@@ -136,6 +136,8 @@ def _notes(plan: KeyPlan) -> tuple[str, ...]:
     notes = []
     if plan.chances_seen_in:
         notes.append(chances_note(plan.round))
+    if plan.round.key_classes[:, 1:].any():
+        notes.append("Both bases give key (key_bases).")
     if fraction := plan.round.test_fraction:
         notes.append(f"The plan opens {fraction:.4g} of the key rounds (test_fraction).")
     if plan.is_for_one_half:

@@ -14,7 +14,7 @@ from decoysweep.engine.settings_search import best_settings
 from decoysweep.engine.threads import one_thread
 from decoysweep.inputs.counts.by_basis import blank_table
 from decoysweep.inputs.parameters import Point
-from decoysweep.inputs.spec import SpecSource, load_spec
+from decoysweep.inputs.spec import Spec, SpecSource, load_spec
 from decoysweep.measured.classes import numbered
 from decoysweep.measured.plan_file import (
     KeyPlan,
@@ -42,7 +42,8 @@ def make_plan(
     """
     if out is not None:
         check_plan_path(out)
-    point, on_limits = _only_point(spec), []
+    checked = load_spec(spec)
+    point, on_limits = _only_point(checked), []
     with one_thread():
         if point.optimised_settings:
             found = best_settings(point)
@@ -63,8 +64,12 @@ def make_plan(
             forecast=0,
         )
         bits = plan.length(chances * pulses).bits
-        message = message_for(PlannedPoint(design, planned, on_limits, []), has_key=bits > 0)
-    plan = replace(plan, forecast=bits, message=message)
+        notes = [message_for(PlannedPoint(design, planned, on_limits, []), has_key=bits > 0)]
+        if by_basis and not bits and design.length(design.planned(), design.pulses).bits:
+            notes = ["this device gives key only if each state and outcome is counted apart"]
+    if not checked.axes.keys() & {"q", "visibility"}:
+        notes.append("the spec gives no q, so the plan holds for a perfect laser only")
+    plan = replace(plan, forecast=bits, message="; also, ".join(filter(None, notes)))
     if out is None:
         plan.check()
     else:
@@ -72,8 +77,7 @@ def make_plan(
     return plan
 
 
-def _only_point(spec: SpecSource) -> Point:
-    checked = load_spec(spec)
+def _only_point(checked: Spec) -> Point:
     if len(checked) > 1:
         swept = [name for name, values in checked.axes.items() if len(values) > 1] or ["cases"]
         raise InputError(

@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from scipy.special import betaincinv
+
 from decoysdp.errors import InputError
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.inputs.counts.table import Table, basis_name
 from decoysweep.inputs.files import DeviceText
-from decoysweep.inputs.text import folded, shorten
+from decoysweep.inputs.text import folded
 from decoysweep.measured import sending
 from decoysweep.measured.classes import fingerprint, key_tallies
 from decoysweep.measured.misfit import fit_of, suspects
@@ -46,11 +48,13 @@ def score(
         return replace(result, message=fit.message, suspects=likely)
     counts = tuple(each.observed for each in fit.classes)
     terms = plan.length(counts)
-    _warn_of_errors(table, plan)
+    message = "" if terms.bits else "the plan's bits do not cover the leak and the penalties"
+    if hopeless := _check_the_cap(table, plan, confidence):
+        terms, message = replace(terms, bits=0), hopeless
     return replace(
         result,
         status="ok" if terms.bits else "no_key",
-        message="" if terms.bits else "the plan's bits do not cover the leak and the penalties",
+        message=message,
         key_length=terms.bits,
         terms=terms,
         counts=counts,
@@ -99,7 +103,13 @@ def _check_settings(given: dict[str, Any], plan: KeyPlan) -> None:
             continue
         if isinstance(value, DeviceText) or isinstance(planned[name], DeviceText):
             raise InputError("protocol: the plan is for another device")
-        raise InputError(f"{name}: the plan has {shorten(planned[name])}, not {shorten(value)}")
+        raise InputError(f"{name}: the plan has {_written(planned[name])}, not {_written(value)}")
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_written, value))}]"
+    return f"{value:.12g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
 def _agree(given: Any, planned: Any) -> bool:
@@ -159,18 +169,25 @@ def _notes(table: Table, plan: KeyPlan) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _warn_of_errors(table: Table, plan: KeyPlan) -> None:
-    """The length holds only if error correction keeps to the plan's cap."""
+def _check_the_cap(table: Table, plan: KeyPlan, confidence: float) -> str | None:
+    """A length holds only if error correction keeps to the cap. Says why, if it plainly cannot."""
     round_ = plan.round
     for number, classes in enumerate(round_.key_classes.T):
         right, wrong = key_tallies(table.levels, round_.protocol, number)
-        if classes.any() and wrong:
-            rate = wrong / (right + wrong)
-            least = round_.leak_caps([rate] * round_.key_classes.shape[1], 1.0)[classes.max()]
-            cap = plan.plan.leak_per_event[classes.max()]
-            if least > cap:
-                sending.warn(
-                    f"correcting {rate:.2%} of errors in {basis_name(number)} takes {least:.4f} "
-                    f"bits a round, and the plan's cap is {cap:.4f}; correction must abort rather "
-                    "than pass the cap, and the block then gives no key"
-                )
+        if not (classes.any() and wrong):
+            continue
+        rate, surely = wrong / (right + wrong), betaincinv(wrong, right + 1, 1 - confidence)
+        needed, surely_needed = (
+            round_.leak_caps([min(x, 0.5)] * round_.key_classes.shape[1], 1.0)[classes.max()]
+            for x in (rate, surely)
+        )
+        cap = plan.plan.leak_per_event[classes.max()]
+        cost = (
+            f"correcting {rate:.2%} of errors in {basis_name(number)} takes {needed:.4f} bits a "
+            f"round, and the plan's cap is {cap:.4f}"
+        )
+        if surely_needed > cap:
+            return f"{cost}, so correction must abort; plan later blocks with a higher f_ec"
+        if needed > cap:
+            sending.warn(f"{cost}; the length holds only if correction kept to the cap")
+    return None

@@ -77,6 +77,8 @@ class Setup:
                 return (
                     f"only the outcome {name} limits Eve's bright pulses; record it for each state"
                 )
+        if classes.is_pooled(self.table, self.protocol) and self.point.z_probability != 0.5:
+            return "the table hides the errors of the rarer basis; add a column basis"
         right, wrong = classes.key_tallies(self.table.levels[:1], self.protocol, 0)
         signal, rate = self.table.levels[0].intensity, wrong / (right + wrong or 1)
         return why_no_key(self.point, rate, signal, measured=True, otherwise=otherwise)

@@ -88,7 +88,7 @@ def _level(
         if absent and not unrecorded:
             raise InputError(
                 f"no row for {where}, outcome {outcomes[absent[0]]}; write 0 if it never "
-                "occurred, or give --unrecorded if absent rows were not recorded"
+                "occurred, or give --unrecorded and a column sent if absent rows were not recorded"
             )
         sent[state,] = _pulses(entries, state, where, is_whole=not absent and state not in secret)
     tallies = tuple(
