@@ -119,12 +119,22 @@ def test_stop_keeps_the_points_and_a_new_job_resumes_with_ones_own_protocol(clus
     assert "0 computed, 3 stored before" in finished(out).detail
 
 
-def test_a_job_writes_to_s3(cluster, bucket, cli, tmp_path):
-    spec = {"distance_km": [0, 50], "signal_intensity": 0.5}
+def test_a_job_carries_its_files_and_writes_a_rate_and_a_length_to_s3(
+    cluster, bucket, cli, tmp_path, tmp_path_factory
+):
+    files = tmp_path_factory.mktemp("files")
+    spec = {
+        "protocol": written(files / "mine.yaml", decoysweep.example("six-state-device")),
+        "loss_profile_db": written(files / "pass.csv", "loss_db\n3\n9\n"),
+        "pulses": [1e10, "asymptotic"],
+        "signal_intensity": 0.5,
+    }
     decoysweep.submit_sweep(spec, address=cluster.url, out=bucket("job"))
+    shutil.rmtree(files)
     assert finished(bucket("job")).state == "succeeded"
     assert cli("fetch", bucket("job"), "--to", tmp_path).status == 0
     assert list(decoysweep.verify(tmp_path)["verdict"]) == ["passed"] * 2
+    assert read_table(tmp_path)["key_length"].max() > 0
 
 
 def test_a_joined_driver_spreads_slow_sdps_over_the_nodes(cluster, tmp_path):
