@@ -214,13 +214,13 @@ class Parameter:
 
     @property
     def default_text(self) -> str:
-        return self.usual or _written(self.default)
+        return self.usual or as_in_a_spec(self.default)
 
 
-def _written(value: Any) -> str:
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_written, value))}]"
-    return "none" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+def as_in_a_spec(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(as_in_a_spec, value))}]"
+    return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def _parameter(name: str, hint: Any, default: Any, **traits: Any) -> Parameter:

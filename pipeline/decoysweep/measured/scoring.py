@@ -9,6 +9,7 @@ from scipy.special import betaincinv
 from decoysdp.errors import InputError
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.inputs.counts.table import Table, basis_name
+from decoysweep.inputs.declarations import as_in_a_spec
 from decoysweep.inputs.files import DeviceText
 from decoysweep.inputs.text import folded
 from decoysweep.measured import sending
@@ -103,13 +104,9 @@ def _check_settings(given: dict[str, Any], plan: KeyPlan) -> None:
             continue
         if isinstance(value, DeviceText) or isinstance(planned[name], DeviceText):
             raise InputError("protocol: the plan is for another device")
-        raise InputError(f"{name}: the plan has {_written(planned[name])}, not {_written(value)}")
-
-
-def _written(value: Any) -> str:
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_written, value))}]"
-    return f"{value:.12g}" if isinstance(value, float) else "none" if value is None else str(value)
+        raise InputError(
+            f"{name}: the plan has {as_in_a_spec(planned[name])}, not {as_in_a_spec(value)}"
+        )
 
 
 def _agree(given: Any, planned: Any) -> bool:
