@@ -40,10 +40,6 @@ class _Axis:
     stretch: float
     leaner: float = 0.0  # from the first guess to the second
 
-    @property
-    def second(self) -> float:
-        return self.guess + self.leaner
-
 
 class SearchSpace:
     def __init__(self, point: Point, dimming: float = 1.0) -> None:
@@ -54,10 +50,10 @@ class SearchSpace:
         ]
         self._stretches = np.array([axis.stretch for axis in self._axes])
         self.limits = np.array([axis.limits for axis in self._axes]) * self._stretches[:, None]
-        self.guess, self.second_guess = (
-            np.clip(np.array(guesses) * self._stretches, *self.limits.T)
-            for guesses in zip(*((axis.guess, axis.second) for axis in self._axes), strict=True)
-        )
+        first = np.array([axis.guess for axis in self._axes])
+        second = first + [axis.leaner for axis in self._axes]
+        self.guess = np.clip(first * self._stretches, *self.limits.T)
+        self.second_guess = np.clip(second * self._stretches, *self.limits.T)
 
     def point_at(self, position: Array) -> Point:
         values: dict[str, Any] = {}
