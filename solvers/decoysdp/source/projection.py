@@ -28,13 +28,11 @@ class ProjectedState:
 
 def checked_state(state: ArrayLike | ProjectedState, name: str) -> ProjectedState:
     """Whatever trace is missing is taken to have been cut off, however little it is."""
-    is_cut = isinstance(state, ProjectedState)
-    given = state if isinstance(state, ProjectedState) else _whole(checks.numbers(state, name))
-    matrix, weight, coherence = (
-        checks.positive_matrix(given.matrix, name),
-        given.weight,
-        given.coherence,
-    )
+    if isinstance(state, ProjectedState):
+        matrix, weight, coherence = state.matrix, state.weight, state.coherence
+    else:
+        matrix, weight, coherence = checks.numbers(state, name), 0.0, 0.0
+    matrix = checks.positive_matrix(matrix, name)
     if not (0 <= weight <= 1 and 0 <= coherence <= 1):
         raise InputError(f"{name}: weight and coherence must lie between 0 and 1")
     trace = math.fsum(diagonal(matrix))
@@ -45,15 +43,12 @@ def checked_state(state: ArrayLike | ProjectedState, name: str) -> ProjectedStat
         )
     # A stated weight is believed within the rounding of a long product, and a bare matrix is whole
     # only within the last bit. Beyond that a weight of 1e-12 moves a chance by its root, 1e-6.
-    missing, rounding = 1 - weight - trace, ROUNDOFF * (2 * len(matrix) if is_cut else 1)
+    rounding = ROUNDOFF * (2 * len(matrix) if isinstance(state, ProjectedState) else 1)
+    missing = 1 - weight - trace
     if missing > rounding:
         missing += len(matrix) * ROUNDOFF
         weight, coherence = min(weight + missing, 1), min(coherence + math.sqrt(missing), 1)
     return ProjectedState(matrix, weight, coherence)
-
-
-def _whole(matrix: Array) -> ProjectedState:
-    return ProjectedState(matrix, 0.0, 0.0)
 
 
 def project(state: ArrayLike | ProjectedState, *, dimension: int) -> ProjectedState:
