@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from decoysdp.errors import DecoyError, InputError
 from decoysdp.lazy import lazy_attributes
+from decoysweep.common.version import __version__ as __version__
 from decoysweep.errors import ClusterError, FolderBusyError, StorageError
 
 if TYPE_CHECKING:
@@ -26,8 +27,6 @@ if TYPE_CHECKING:
     from decoysweep.reporting.writer import report
     from decoysweep.single import KeyRate, key_rate
     from decoysweep.sweep import SweepEstimate, SweepReport, estimate_sweep, run_sweep
-
-__version__ = "0.3.0"
 
 __all__ = [
     "ClusterError",

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from decoysdp.errors import DecoyError, InputError
-from decoysweep import __version__
 from decoysweep.cli import counts, explain, jobs, key, plans, report, results, run, verify
 from decoysweep.cli.terminal import complain, plain_warnings, say
+from decoysweep.common.version import __version__
 
 app = typer.Typer(
     help="Certified QKD key rates and key lengths for imperfectly phase-randomised lasers.",

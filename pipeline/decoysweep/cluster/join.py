@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import decoysdp
-import decoysweep
 from decoysweep.cluster.environment import kept_environment
 from decoysweep.cluster.quiet import quiet_ray
 from decoysweep.errors import ClusterError
@@ -34,7 +33,7 @@ def shipped_code(spec: "Spec | None") -> dict[str, Any]:
 
 def _code_with(protocols: Iterable[str]) -> dict[str, Any]:
     """A runtime environment with our two packages and the user's protocols."""
-    modules = [Path(package.__path__[0]) for package in (decoysdp, decoysweep)]
+    modules = [Path(decoysdp.__path__[0]), Path(sys.modules["decoysweep"].__path__[0])]
     modules += [protocol_source(name) for name in protocols if ":" in name]
     return {"py_modules": sorted({str(module) for module in modules}), "excludes": ["__pycache__"]}
 

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from decoysweep import __version__
 from decoysweep.analysis.style import COLOURS, MAX_CURVES
+from decoysweep.common.version import __version__
 from decoysweep.reporting.content import Chart, Content, Quantity
 from decoysweep.reporting.templates import template
 

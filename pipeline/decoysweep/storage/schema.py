@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from decoysdp.errors import InputError
+from decoysweep.common.version import __version__
 from decoysweep.parameters.declarations import PARAMETERS
 from decoysweep.storage.records import PointRows
 
@@ -167,8 +168,6 @@ def specs_in(schema: pa.Schema, where: str) -> list[str]:
 
 @cache
 def _package_versions() -> str:
-    from decoysweep import __version__
-
     versions = {"decoysweep": __version__}
     for name in ("numpy", "scipy", "cvxpy", "clarabel", "mosek", "ray", "pyarrow"):
         with suppress(metadata.PackageNotFoundError):

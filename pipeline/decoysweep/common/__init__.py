@@ -1,0 +1,1 @@
+"""What every other folder needs: errors, text, plot styles and stores."""
