@@ -6,7 +6,8 @@ import textwrap
 from pathlib import Path
 
 from decoysweep.blocks.given_settings import FOR_LATER_BLOCKS
-from decoysweep.parameters.declarations import OPTIMISE, PARAMETERS, Parameter
+from decoysweep.common.spec_words import OPTIMISE
+from decoysweep.parameters.declarations import PARAMETERS, Parameter
 
 TARGET = Path(__file__).parents[1] / "pipeline/decoysweep/parameters/keywords.py"
 

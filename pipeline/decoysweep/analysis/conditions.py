@@ -6,7 +6,7 @@ import pandas as pd
 
 from decoysdp.errors import InputError
 from decoysweep.analysis.settings import settings_of, written
-from decoysweep.parameters.declarations import OPTIMISE
+from decoysweep.common.spec_words import OPTIMISE
 from decoysweep.readers.text import folded, shorten, suggestion, to_decimal
 
 

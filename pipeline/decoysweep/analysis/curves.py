@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from decoysweep.analysis.settings import settings_of, total_loss_db, with_all_columns
-from decoysweep.parameters.declarations import ASYMPTOTIC, SIZES
+from decoysweep.common.spec_words import ASYMPTOTIC
+from decoysweep.parameters.declarations import SIZES
 
 _LINK = ("distance_km", "loss_db", "loss_profile_db")
 _ALWAYS_APART = ("folder", "protocol", "device")

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from decoysweep.parameters.declarations import ASYMPTOTIC, AUTO, OPTIMISE, PARAMETERS, SIZES
+from decoysweep.common.spec_words import ASYMPTOTIC, AUTO, OPTIMISE
+from decoysweep.parameters.declarations import PARAMETERS, SIZES
 from decoysweep.readers.text import printable
 
 # Where one parameter follows from another, the one that the user set comes first.

@@ -10,7 +10,7 @@ from matplotlib.backends import backend_registry
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from decoysweep.parameters.declarations import ASYMPTOTIC
+from decoysweep.common.spec_words import ASYMPTOTIC
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart, and a wine red.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#000000")

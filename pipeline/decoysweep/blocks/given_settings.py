@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from decoysdp.errors import InputError
 from decoysweep.blocks.spec_settings import spec_settings
-from decoysweep.parameters.declarations import OPTIMISE, PARAMETERS, as_in_a_spec
+from decoysweep.common.spec_words import OPTIMISE, as_in_a_spec
+from decoysweep.parameters.declarations import PARAMETERS
 from decoysweep.parameters.point import known_name
 from decoysweep.parameters.values import checked_setting
 from decoysweep.plans.settings import ADDED_SETTINGS

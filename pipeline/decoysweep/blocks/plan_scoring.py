@@ -12,7 +12,8 @@ from decoysweep.blocks.leak import leak_of, may_keep_to
 from decoysweep.blocks.misfit import fit_of
 from decoysweep.blocks.openings import check_openings
 from decoysweep.blocks.results import KeyLength
-from decoysweep.parameters.declarations import PARAMETERS, as_in_a_spec
+from decoysweep.common.spec_words import as_in_a_spec
+from decoysweep.parameters.declarations import PARAMETERS
 from decoysweep.plans.key_plan import KeyPlan
 from decoysweep.plans.settings import ADDED_SETTINGS, with_the_rounds_z
 from decoysweep.readers.specs.named_files import DeviceText

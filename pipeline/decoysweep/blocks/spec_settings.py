@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from decoysdp.errors import InputError
+from decoysweep.common.spec_words import OPTIMISE
 from decoysweep.evaluation.design import Design
 from decoysweep.evaluation.hardware import caveats, with_dark_range
-from decoysweep.parameters.declarations import OPTIMISE, PARAMETERS
+from decoysweep.parameters.declarations import PARAMETERS
 from decoysweep.parameters.hardware_rules import trusts_dark_counts
 from decoysweep.parameters.point import Point
 from decoysweep.readers.specs.named_files import DeviceText

@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 from scipy.special import expit, logit
 
-from decoysweep.parameters.declarations import OPTIMISE, PARAMETERS
+from decoysweep.common.spec_words import OPTIMISE
+from decoysweep.parameters.declarations import PARAMETERS
 from decoysweep.parameters.point import Point
 from decoysweep.readers.specs.named_files import DeviceText
 

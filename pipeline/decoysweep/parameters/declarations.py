@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, fields
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
-OPTIMISE, ASYMPTOTIC, AUTO = "optimise", "asymptotic", "auto"
+from decoysweep.common.spec_words import ASYMPTOTIC, AUTO, OPTIMISE, as_in_a_spec
+
 SIZES = ("pulses", "sifted_bits")
 
 _SHARE = {"ge": 0, "le": 1}
@@ -285,12 +286,6 @@ class Parameter:
     @property
     def default_text(self) -> str:
         return self.usual or as_in_a_spec(self.default)
-
-
-def as_in_a_spec(value: Any) -> str:
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(as_in_a_spec, value))}]"
-    return "none" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def _parameter(name: str, hint: Any, default: Any, **traits: Any) -> Parameter:

@@ -8,7 +8,8 @@ from typing import Any
 
 from decoysdp.errors import InputError
 from decoysdp.protocols import Device
-from decoysweep.parameters.declarations import ASYMPTOTIC, OPTIMISE, PARAMETERS, SIZES
+from decoysweep.common.spec_words import ASYMPTOTIC, OPTIMISE
+from decoysweep.parameters.declarations import PARAMETERS, SIZES
 from decoysweep.parameters.plugins import DEVICE, OWN_PROTOCOL, build_protocol
 from decoysweep.readers.tables.profile import Profile
 

@@ -12,15 +12,10 @@ from decoysdp.errors import InputError
 from decoysdp.finite.plan import Security
 from decoysdp.protocols import Device, Protocol
 from decoysdp.protocols.link import Link
+from decoysweep.common.spec_words import OPTIMISE
 from decoysweep.parameters import plugins, rules
 from decoysweep.parameters.advice import advice
-from decoysweep.parameters.declarations import (
-    FIRST_NAMES,
-    OPTIMISE,
-    PARAMETERS,
-    Settings,
-    added_values,
-)
+from decoysweep.parameters.declarations import FIRST_NAMES, PARAMETERS, Settings, added_values
 from decoysweep.parameters.values import checked_setting
 from decoysweep.parameters.values import checked_value as checked_value
 from decoysweep.readers.text import folded, shorten

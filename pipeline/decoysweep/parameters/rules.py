@@ -7,7 +7,8 @@ from typing import Any
 
 from decoysdp.errors import InputError
 from decoysdp.source.phase import q_from_visibility
-from decoysweep.parameters.declarations import ASYMPTOTIC, OPTIMISE, PARAMETERS, SIZES
+from decoysweep.common.spec_words import ASYMPTOTIC, OPTIMISE
+from decoysweep.parameters.declarations import PARAMETERS, SIZES
 from decoysweep.parameters.hardware_rules import resolve_hardware, widening_key
 from decoysweep.parameters.plugins import DEVICE
 from decoysweep.parameters.range_rules import resolve_ranges

@@ -10,8 +10,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
 from decoysdp.errors import InputError
+from decoysweep.common.spec_words import AUTO, OPTIMISE
 from decoysweep.parameters.advice import refuse_by_detector
-from decoysweep.parameters.declarations import AUTO, OPTIMISE, PARAMETERS
+from decoysweep.parameters.declarations import PARAMETERS
 from decoysweep.parameters.plugins import protocol_name
 from decoysweep.readers.specs.named_files import DeviceText, device_in, names_a_file, profile_in
 from decoysweep.readers.tables.profile import Profile

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from decoysweep.parameters.declarations import PARAMETERS, as_in_a_spec
+from decoysweep.common.spec_words import as_in_a_spec
+from decoysweep.parameters.declarations import PARAMETERS
 from decoysweep.plans.settings import ADDED_SETTINGS, with_the_rounds_z, z_share
 
 if TYPE_CHECKING:

@@ -9,11 +9,12 @@ import pandas as pd
 
 from decoysdp.errors import InputError
 from decoysweep.blocks.remedies import CAUTION
+from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.logs.folder import read_log
 from decoysweep.logs.schema import to_frame
 from decoysweep.logs.total import cautions_of, times_of, total_of
 from decoysweep.logs.verification import verify_log
-from decoysweep.parameters.declarations import PARAMETERS, as_in_a_spec
+from decoysweep.parameters.declarations import PARAMETERS
 from decoysweep.reporting.content import Chart, Content, Rows, Table, figure, first_of, quantity_of
 from decoysweep.reporting.premises import log_premises
 from decoysweep.reporting.verdict import Progress, sample_of, verdict_of

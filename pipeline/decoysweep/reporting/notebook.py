@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import Field, fields
 from typing import Any, ClassVar
 
-from decoysweep.parameters.declarations import as_in_a_spec
+from decoysweep.common.spec_words import as_in_a_spec
 
 _MOST_CHARACTERS = 2000
 

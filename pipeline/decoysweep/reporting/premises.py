@@ -9,9 +9,9 @@ import pandas as pd
 from decoysdp.errors import InputError
 from decoysweep.analysis.settings import is_finite
 from decoysweep.blocks import premises
+from decoysweep.common.spec_words import OPTIMISE, as_in_a_spec
 from decoysweep.logs.folder import StoredLog
 from decoysweep.logs.pages import Pages
-from decoysweep.parameters.declarations import OPTIMISE, as_in_a_spec
 from decoysweep.plans.scope import device_scope
 from decoysweep.reporting.settings_table import values_text
 

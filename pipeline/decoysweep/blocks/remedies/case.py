@@ -6,7 +6,7 @@ from typing import Any
 
 from decoysdp.protocols import Protocol
 from decoysweep.blocks.measured_link import Setup, set_up
-from decoysweep.parameters.declarations import as_in_a_spec
+from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.readers.tables.counts import CountsFile
 from decoysweep.readers.tables.counts.table import Level, Table
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from decoysdp.errors import InputError
+from decoysweep.common.spec_words import OPTIMISE
 from decoysweep.parameters.advice import refuse_by_detector
-from decoysweep.parameters.declarations import OPTIMISE, PARAMETERS
+from decoysweep.parameters.declarations import PARAMETERS
 from decoysweep.parameters.values import is_list, is_word
 from decoysweep.readers.specs.named_files import names_a_file
 from decoysweep.readers.text import folded, shorten, to_decimal
