@@ -26,7 +26,7 @@ class Axis:
     def unit(self) -> str:
         return {"distance_km": "km", "loss_db": "dB"}[self.column]
 
-    def is_log(self, table: pd.DataFrame) -> bool:
+    def is_logarithmic(self, table: pd.DataFrame) -> bool:
         if self.column in ("distance_km", "loss_db"):
             return False
         places = self.places(table)

@@ -136,7 +136,7 @@ def _say_no_key(ax: Axes) -> None:
 
 
 def _finish(ax: Axes, table: pd.DataFrame, axis: Axis, title: str) -> None:
-    if axis.is_log(table):
+    if axis.is_logarithmic(table):
         ax.set_xscale("log")
     ax.set(xlabel=style.title_of(axis.column), ylabel=title)
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from decoysdp.errors import InputError
 from decoysweep.analysis.selection import KIND, Selection
 from decoysweep.analysis.summary import annotate
-from decoysweep.logs.folder import is_log
+from decoysweep.common.store.kinds import is_log_folder
 from decoysweep.logs.tables import log_table, select_blocks
 from decoysweep.readers.text import shorten, suggestion
 from decoysweep.storage.location import FolderName, Location
@@ -30,7 +30,7 @@ def read_table(
     if not folders:
         raise InputError("name at least one results folder")
     conditions = [where] if isinstance(where, str) else list(where)
-    are_logs = set(map(is_log, folders))
+    are_logs = set(map(is_log_folder, folders))
     if len(are_logs) > 1:
         raise InputError("a log's folder and a sweep's have other columns, so give them apart")
     if True in are_logs:
@@ -48,7 +48,7 @@ def read_annotated(
     folders: Sequence[FolderName], where: Sequence[str], clock_rate_hz: float | None
 ) -> pd.DataFrame:
     """Annotated `key_rates`. A row keeps its share of an ideal rate that `where` leaves out."""
-    if not where or any(map(is_log, folders)):
+    if not where or any(map(is_log_folder, folders)):
         return annotate(read_table(*folders), clock_rate_hz=clock_rate_hz)
     rows, is_picked = _selected(folders, "key_rates", Selection(where), with_ideal_laser=True)
     return annotate(rows, clock_rate_hz=clock_rate_hz)[is_picked]

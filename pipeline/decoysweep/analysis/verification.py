@@ -14,8 +14,8 @@ from decoysweep.analysis.row_verdicts import Verdict, verdicts_on
 from decoysweep.analysis.tables import to_frame
 from decoysweep.cluster.fan_out import fan_out
 from decoysweep.cluster.placement import check_placement, refuse_ray
+from decoysweep.common.store.kinds import is_log_folder
 from decoysweep.errors import TaskCrashedError
-from decoysweep.logs.folder import is_log
 from decoysweep.storage.certified import why_uncertified
 from decoysweep.storage.location import FolderName
 from decoysweep.storage.snapshot import Snapshot, read_folder
@@ -40,7 +40,7 @@ def verify(
     this process against its page, so it takes neither `workers` nor `address`.
     """
     check_placement(workers, address, use_ray)
-    if is_log(folder):
+    if is_log_folder(folder):
         from decoysweep.logs.verification import verify_log
 
         refuse_ray(workers, address, "a log")

@@ -8,7 +8,8 @@ import decoysweep
 from decoysdp.errors import InputError
 from decoysweep.cli.log_text import say_blocks, say_premises, say_total
 from decoysweep.cli.terminal import say
-from decoysweep.logs.folder import StoredLog, is_log, read_log
+from decoysweep.common.store.kinds import is_log_folder
+from decoysweep.logs.folder import StoredLog, read_log
 from decoysweep.logs.pages import Pages
 from decoysweep.logs.schema import to_frame
 from decoysweep.logs.tables import select_blocks
@@ -16,7 +17,7 @@ from decoysweep.storage.location import Location
 
 
 def are_logs(folders: Sequence[str], clock_rate: float | None = None) -> bool:
-    if not all(map(is_log, folders)):
+    if not all(map(is_log_folder, folders)):
         return False
     if clock_rate is not None:
         raise InputError("clock rate: applies to a sweep; a log's blocks have their own times")

@@ -56,9 +56,9 @@ def _verify_plan(path: str) -> bool:
 
 def _verify_folder(folder: str, **placement: Any) -> bool:
     from decoysweep.cli import log_text
-    from decoysweep.logs.folder import is_log
+    from decoysweep.common.store.kinds import is_log_folder
 
-    has_blocks = is_log(folder)
+    has_blocks = is_log_folder(folder)
     with notices_to(complain), progress_bar("blocks" if has_blocks else "proofs") as progress:
         table = decoysweep.verify(folder, progress=progress, **placement)
     tally = table["verdict"].value_counts()

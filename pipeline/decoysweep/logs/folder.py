@@ -9,11 +9,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from decoysdp.errors import InputError
+from decoysweep.common.store.kinds import LOG_PARTS
 from decoysweep.errors import StorageError
 from decoysweep.logs.schema import KEYS, SCHEMAS, notes_in, settings_in
-from decoysweep.storage.location import FolderName, Location
-
-PARTS = "log-parts"
+from decoysweep.storage.location import Location
 
 
 @dataclass(frozen=True)
@@ -35,14 +34,6 @@ class StoredLog:
             self.blocks["key_length"].cast(pa.float64(), False), self.blocks["pulses"]
         )
         return table.append_column("bits_per_second", pc.multiply(rates, clock))
-
-
-def is_log(folder: FolderName) -> bool:
-    location = Location(folder)
-    try:
-        return "blocks.parquet" in location.listing() or bool(location.listing(PARTS))
-    except InputError:
-        return False  # the reader of a sweep's folder says why
 
 
 def read_log(location: Location) -> StoredLog:
@@ -69,7 +60,7 @@ def latest(tables: list[pa.Table], kind: str) -> pa.Table:
 
 def _table(location: Location, kind: str, settings: set[str], notes: list[str]) -> pa.Table:
     main = f"{kind}.parquet"
-    parts = [name for name in location.listing(PARTS) if name.endswith(f".{main}")]
+    parts = [name for name in location.listing(LOG_PARTS) if name.endswith(f".{main}")]
     contents = {name: location.read(name) for name in (*parts, main)}
     if any(contents[name] is None for name in parts):
         return _table(location, kind, settings, notes)  # a writer has just merged them

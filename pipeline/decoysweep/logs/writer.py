@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from decoysdp.errors import InputError
-from decoysweep.logs.folder import PARTS, latest, read_log
+from decoysweep.common.store.kinds import LOG_PARTS, holds_sweep
+from decoysweep.logs.folder import latest, read_log
 from decoysweep.logs.schema import PAGES, with_metadata
 from decoysweep.readers.text import shorten
-from decoysweep.storage import stored_files
 from decoysweep.storage.location import FolderName, Location
 from decoysweep.storage.lock import writer_lock
 
@@ -27,9 +27,9 @@ def open_log_writer(
     """Lock the folder. On leaving, for whatever reason, store and merge what has come in."""
     location = Location(folder)
     location.create()
-    if stored_files.MARKER in location.listing() or location.listing(stored_files.PARTS):
+    if holds_sweep(location):
         raise InputError(f"{location.label}: holds a sweep; give the log a folder of its own")
-    with writer_lock(location, subfolders=[PARTS]) as confirm_lock:
+    with writer_lock(location, subfolders=[LOG_PARTS]) as confirm_lock:
         writer = LogWriter(location, settings, notes, confirm_lock)
         try:
             yield writer
@@ -60,7 +60,7 @@ class LogWriter:
         self._page_names = set(found.pages["plan_id"].to_pylist())
         # A killed run's parts are merged first, so that the new ones' numbers can start at 0.
         self._parts, self._due = 0, 0.0
-        if location.listing(PARTS):
+        if location.listing(LOG_PARTS):
             self._merge()
 
     def add(self, blocks: pa.Table, pages: Mapping[str, str]) -> None:
@@ -81,10 +81,10 @@ class LogWriter:
             self._merge()
 
     def _store_part(self) -> None:
-        self._location.create(PARTS)
+        self._location.create(LOG_PARTS)
         for kind, tables in self._all.items():
             if unsaved := tables[self._saved[kind] :]:
-                self._write(f"{PARTS}/{self._parts:06d}.{kind}.parquet", latest(unsaved, kind))
+                self._write(f"{LOG_PARTS}/{self._parts:06d}.{kind}.parquet", latest(unsaved, kind))
                 self._saved[kind] = len(tables)
         self._parts += 1
 
@@ -93,7 +93,7 @@ class LogWriter:
             tables[:], self._saved[kind] = [latest(tables, kind)], 1
             self._write(f"{kind}.parquet", tables[0])
         # Oldest first: a part that outlives a crash must not undo a later one.
-        for name in self._location.listing(PARTS):
+        for name in self._location.listing(LOG_PARTS):
             self._location.delete(name)
         self._parts = 0
 

@@ -17,17 +17,17 @@ class Quantity:
 
     title: str
     values: np.ndarray
-    is_log: bool = False
+    is_logarithmic: bool = False
     form: str = ".6~g"
 
 
-def quantity_of(title: str, column: pd.Series, is_log: bool = False) -> Quantity:
+def quantity_of(title: str, column: pd.Series, is_logarithmic: bool = False) -> Quantity:
     values = column.to_numpy(float, na_value=np.nan)
     if not pd.api.types.is_integer_dtype(column):
-        return Quantity(title=title, values=values, is_log=is_log)
+        return Quantity(title=title, values=values, is_logarithmic=is_logarithmic)
     # A float can round a long key up.
     values = np.where(values > _LARGEST_EXACT, np.nextafter(values, 0), values)
-    return Quantity(title=title, values=values, is_log=is_log, form=",d")
+    return Quantity(title=title, values=values, is_logarithmic=is_logarithmic, form=",d")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -50,7 +50,7 @@ def _data(chart: Chart) -> dict[str, Any]:
 def _packed(quantity: Quantity) -> dict[str, Any]:
     return {
         "title": quantity.title,
-        "isLog": bool(quantity.is_log),
+        "isLog": bool(quantity.is_logarithmic),
         "form": quantity.form,
         "packed": _base64(quantity.values.astype("<f8").tobytes()),
     }

@@ -75,7 +75,7 @@ def _chart(curves: Curves) -> Chart:
         "Lengths are for a block with exactly the expected counts.": is_finite(table).any(),
     }
     return Chart(
-        x=quantity_of(title_of(axis.column), curves.places, axis.is_log(table)),
+        x=quantity_of(title_of(axis.column), curves.places, axis.is_logarithmic(table)),
         quantities=_quantities(curves),
         labels=[label_of(each) or "all points" for each in curves.swept],
         sizes=curves.numbers.value_counts().sort_index().tolist(),
@@ -99,7 +99,7 @@ def _quantities(curves: Curves) -> list[Quantity]:
         quantity_of(
             rate_title(name, has_lengths),
             table[name],
-            is_log=name in _ON_LOG_SCALES and (table[name] > 0).any(),
+            is_logarithmic=name in _ON_LOG_SCALES and (table[name] > 0).any(),
         )
         for name in names
         if name == "key_rate" or (name not in _NOT_DRAWN and table[name].notna().any())

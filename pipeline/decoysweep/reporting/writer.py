@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from decoysdp.errors import InputError
-from decoysweep.logs.folder import is_log
+from decoysweep.common.store.kinds import is_log_folder
 from decoysweep.reporting.log_content import log_content
 from decoysweep.reporting.page import page_of
 from decoysweep.reporting.sweep_content import sweep_content
@@ -35,7 +35,7 @@ def write_report(
 ) -> Verdict:
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"out: {out} must be a file whose name ends in .html")
-    content_of = log_content if is_log(folder) else sweep_content
+    content_of = log_content if is_log_folder(folder) else sweep_content
     content = content_of(Location(folder), verify_all, progress)
     save(out, page_of(content).encode(errors="backslashreplace"))
     return content.verdict

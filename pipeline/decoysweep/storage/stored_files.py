@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from decoysweep.common.store.kinds import SWEEP_PARTS, SWEEP_TABLE
 from decoysweep.errors import StorageError
 from decoysweep.storage.location import (
     REQUESTS_AT_ONCE,
@@ -29,8 +30,7 @@ from decoysweep.storage.schema import (
     specs_in,
 )
 
-PARTS = "parts"
-MARKER = "key_rates.parquet"
+PARTS, MARKER = SWEEP_PARTS, SWEEP_TABLE
 _READ_AHEAD_BYTES = 8 * 2**20
 
 

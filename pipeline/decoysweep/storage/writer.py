@@ -13,6 +13,7 @@ from contextlib import contextmanager
 import pyarrow as pa
 
 from decoysdp.errors import DecoyError, InputError
+from decoysweep.common.store.kinds import holds_log
 from decoysweep.errors import FolderBusyError, StorageError
 from decoysweep.storage.location import Location
 from decoysweep.storage.lock import writer_lock
@@ -66,9 +67,7 @@ class Writer:
                 f"{location.label}: holds {min(strays)} but no key_rates.parquet; "
                 "use another folder, so that it is not overwritten"
             )
-        if not found.sources and (
-            "pages.parquet" in location.listing() or location.listing("log-parts")
-        ):
+        if not found.sources and holds_log(location):
             raise InputError(f"{location.label}: holds a log; give the sweep a folder of its own")
         drop_orphans(location)
         self.stored = found.statuses
