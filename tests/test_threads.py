@@ -168,7 +168,7 @@ def test_a_sweep_waits_for_the_ray_that_another_thread_will_stop(monkeypatch):
         running.pop()
 
     def pool():
-        return placement.pool_for([], None, None, True, Interrupts())
+        return placement.pool_for([], None, None, True, Interrupts(), None)
 
     monkeypatch.setattr(placement, "local_ray", pretended_ray)
     monkeypatch.setattr(placement, "is_connected", lambda: bool(running))

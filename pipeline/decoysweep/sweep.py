@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from functools import cache
 
 from decoysdp.numerics.cvxpy_solvers import require
+from decoysdp.steps import Job
 from decoysweep.cluster.placement import check_placement, is_free, pool_for
 from decoysweep.readers.specs.spec import SpecSource, load_spec
 from decoysweep.reporting.notebook import ShownInNotebooks
 from decoysweep.scheduling.estimate import sampled_cost
+from decoysweep.scheduling.fitness import check_worker
 from decoysweep.scheduling.interrupts import Interrupts
 from decoysweep.scheduling.pools import InProcessPool, Pool
 from decoysweep.scheduling.resuming import MOST_IDS_HERE, missing_ranges
@@ -89,7 +91,9 @@ def run_sweep(
         def pool() -> Pool:
             protocols, solvers = checked.values("protocol"), checked.values("solver")
             return opened.enter_context(
-                pool_for(protocols, workers, address, use_ray, interrupts, solvers)
+                pool_for(
+                    protocols, workers, address, use_ray, interrupts, Job(check_worker, (solvers,))
+                )
             )
 
         def keep(finished: list[Packed]) -> None:

@@ -52,7 +52,7 @@ def test_a_package_that_does_not_load_stops_the_sweep_and_fails_no_point(
 
 
 def test_a_worker_whose_libraries_misbehave_fails_its_own_test(monkeypatch):
-    fitness.check_fitness(["native"])
+    fitness.check_worker(["native"])
     monkeypatch.delattr("numpy.linalg.eigh")
     with pytest.raises(MachineFaultError, match="eigh"):
-        fitness.check_fitness(["native"])
+        fitness.check_worker(["native"])

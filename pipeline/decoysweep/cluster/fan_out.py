@@ -50,9 +50,10 @@ def fan_out(
     if is_free(workers, address, use_ray):
         yield from (settled(*each) for each in _while_short(function, left, total))
     if first := list(islice(left, 1)):
+        self_test = Job(callable, (function,))  # a worker passes if it can load the function
         with (
             Interrupts() as interrupts,
-            pool_for(protocols, workers, address, use_ray, interrupts) as pool,
+            pool_for(protocols, workers, address, use_ray, interrupts, self_test) as pool,
         ):
             pool.expect(total or 0)
             for each in in_order(pool, function, chain(first, left), interrupts.check):

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from decoysdp.errors import InputError
+from decoysdp.steps import Job
 from decoysweep.cluster.join import joined_ray
 from decoysweep.cluster.local import local_ray
 from decoysweep.scheduling.cluster_pool import ClusterPool
@@ -43,7 +44,7 @@ def pool_for(
     address: str | None,
     use_ray: bool,
     interrupts: Interrupts,
-    solvers: Iterable[str] = (),
+    self_test: Job,
 ) -> Iterator[Pool]:
     if not use_ray:
         with one_thread():
@@ -53,7 +54,7 @@ def pool_for(
         from decoysweep.cluster.pool import RayCluster
 
         interrupts.listen()
-        cluster = RayCluster(solvers)
+        cluster = RayCluster(self_test)
         try:
             yield ClusterPool(cluster, can_grow=is_callers or address is not None)
         finally:

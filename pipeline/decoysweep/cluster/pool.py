@@ -2,7 +2,7 @@
 
 import pickle
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
@@ -25,10 +25,11 @@ _GONE = (
 
 
 class RayCluster:
-    """Each worker checks that it has these solvers."""
+    """Each worker runs `self_test` before it takes any work."""
 
-    def __init__(self, solvers: Iterable[str]) -> None:
-        self._solvers = " ".join(solvers).encode()  # Ray sends bytes fastest
+    def __init__(self, self_test: Job) -> None:
+        # As bytes, so that a worker with a missing package can still say so.
+        self._self_test = pickle.dumps(self_test)
         # Allowed any retry, Ray would retry a task that is killed for memory without end.
         self._task = ray.remote(num_cpus=1, max_retries=0, enable_task_events=False)(run_task)
         self._pending: list[Any] = []
@@ -70,7 +71,7 @@ class RayCluster:
             self.cancel(reference)
 
     def _started(self, task: Any, job: bytes | None) -> Hashable:
-        self._pending.append(task.remote(self._solvers, job))
+        self._pending.append(task.remote(self._self_test, job))
         return self._pending[-1]
 
 

@@ -10,8 +10,8 @@ from decoysweep.scheduling.nodes import Done, Unfit
 from decoysweep.scheduling.pools import guarded
 
 
-def run_task(solvers: bytes, job: bytes | None) -> Done | Unfit:
-    """With no job, the worker only tests itself afresh."""
+def run_task(self_test: bytes, job: bytes | None) -> Done | Unfit:
+    """Both are pickled jobs. With no job, the worker only tests itself afresh."""
     node = _node()
     try:
         from decoysweep.scheduling.threads import one_thread
@@ -19,7 +19,7 @@ def run_task(solvers: bytes, job: bytes | None) -> Done | Unfit:
         with one_thread():
             if job is None:
                 _check_once.cache_clear()
-            _check_once(solvers)
+            _check_once(self_test)
             return Done(node, None if job is None else guarded(pickle.loads(job)))
     except Exception as error:
         return Unfit(node, described(error))
@@ -31,7 +31,5 @@ def _node() -> str:
 
 
 @cache
-def _check_once(solvers: bytes) -> None:
-    from decoysweep.scheduling.fitness import check_fitness
-
-    check_fitness(solvers.decode().split())
+def _check_once(self_test: bytes) -> None:
+    pickle.loads(self_test)()

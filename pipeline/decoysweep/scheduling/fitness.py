@@ -13,7 +13,7 @@ _RATE = {"protocol": "bb84", "loss_db": 10, "signal_intensity": 0.5, "misalignme
 _LENGTH = _RATE | {"pulses": 1e10, "decoy_probabilities": [0.1, 0.2]}
 
 
-def check_fitness(solvers: Iterable[str]) -> None:
+def check_worker(solvers: Iterable[str]) -> None:
     """Raise unless these solvers load, and a plain rate and a plain length give key."""
     for solver in set(solvers) - {"native"}:
         require(solver)
