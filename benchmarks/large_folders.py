@@ -16,11 +16,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from decoysweep import run_sweep
-from decoysweep.analysis.evidence import Evidence
-from decoysweep.storage.location import Location
-from decoysweep.storage.merge import write_tables
-from decoysweep.storage.schema import make_metadata
-from decoysweep.storage.snapshot import Snapshot
+from decoysweep.common.store.location import Location
+from decoysweep.design.folder.merge import write_tables
+from decoysweep.design.folder.schema import make_metadata
+from decoysweep.design.folder.snapshot import Snapshot
+from decoysweep.results.sweeps.evidence import Evidence
 
 CURVES = 100
 SPEC = {"q": [1 - n / 1000 for n in range(CURVES)], "distance_km": 50, "signal_intensity": 0.5}

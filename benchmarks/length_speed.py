@@ -25,11 +25,11 @@ from typing import Any
 import numpy as np
 
 from decoysdp.proof.claims import demand_results, prove_row
-from decoysweep.evaluation.joint_rows import joint_rows
-from decoysweep.evaluation.point_graph import solve_points
-from decoysweep.parameters.point import make_point
-from decoysweep.scheduling.threads import one_thread
-from decoysweep.storage.records import PointRows
+from decoysweep.common.threads import one_thread
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.joint_rows import joint_rows
+from decoysweep.keyrate.point.point_graph import solve_points
+from decoysweep.keyrate.point.records import PointRows
 from speed import general_purpose
 from timing import BASE, NOISY, in_turns, print_table, time_and_memory
 

@@ -12,9 +12,9 @@ from scipy.optimize import differential_evolution
 from closed_forms import best_closed_form
 from decoysdp.numerics.linalg import Array
 from decoysweep import key_rate
-from decoysweep.evaluation.design import Design
-from decoysweep.parameters.point import make_point
-from decoysweep.scheduling.threads import one_thread
+from decoysweep.common.threads import one_thread
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.design import Design
 
 LINK = {
     "protocol": "bb84",

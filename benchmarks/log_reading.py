@@ -6,8 +6,8 @@ import time
 import tracemalloc
 from pathlib import Path
 
-from decoysweep.blocks.given_settings import settings_and_reading
-from decoysweep.readers.tables.counts import open_log
+from decoysweep.inputs.counts import open_log
+from decoysweep.lab.block.given_settings import settings_and_reading
 
 OPTIONS = {"levels": "mu=0.5,nu=0.1,vac=0", "decoy_probabilities": [0.1, 0.2], "z_probability": 0.9}
 TITLES = [f"{x}_{basis}_{level}" for level in ("mu", "nu", "vac") for basis in "ZX" for x in "nm"]

@@ -19,7 +19,8 @@ from simulated_log import FLAGS, wide_log
 DISTINCT = 1000
 PLAIN = "from decoysweep.cli import main; main()"
 WITH_KEYS_KEPT = f"""
-from decoysweep.logs import identity, rows
+from decoysweep.lab.log import identity
+from decoysweep.lab.log import rows
 real, kept = rows.key_of_block, dict()
 def once(file, *rest):
     if (same := identity._digest(file)) not in kept:

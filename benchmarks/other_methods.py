@@ -9,9 +9,9 @@ import numpy as np
 
 from decoysdp.finite.rounds import full_record
 from decoysweep import key_rate
-from decoysweep.evaluation.design import Design
-from decoysweep.parameters.point import make_point
-from decoysweep.scheduling.threads import one_thread
+from decoysweep.common.threads import one_thread
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.design import Design
 
 # Kamin, Burniston and Tan (arXiv:2504.12248), from the coordinates of a June 2025 figure in their
 # repository's history. They have revised their Rényi parameter since. Bits per pulse, by pulses

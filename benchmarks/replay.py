@@ -8,12 +8,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from decoysweep.evaluation.point_graph import solve_points
-from decoysweep.parameters.point import make_point
-from decoysweep.readers.specs.grid_range import GridRange
-from decoysweep.storage.packed import Packed, pack_tables
-from decoysweep.storage.records import PointRows
-from decoysweep.storage.schema import to_tables
+from decoysweep.design.folder.packed import Packed, pack_tables
+from decoysweep.design.folder.schema import to_tables
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.inputs.specs.grid_range import GridRange
+from decoysweep.keyrate.point.point_graph import solve_points
+from decoysweep.keyrate.point.records import PointRows
 
 # The variable that holds the seconds which a point is to claim, so that batches have a real size.
 POINT_SECONDS = "REPLAYED_POINT_SECONDS"

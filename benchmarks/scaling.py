@@ -23,15 +23,15 @@ from unittest.mock import patch
 
 import replay
 from decoysweep import run_sweep
-from decoysweep.cluster.local import local_ray
-from decoysweep.readers.specs.grid_range import GridRange
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.scheduling import scheduler
-from decoysweep.scheduling.pools import InProcessPool
-from decoysweep.scheduling.task_sizes import Costs
-from decoysweep.storage.location import Location
-from decoysweep.storage.packed import Packed
-from decoysweep.storage.writer import open_writer
+from decoysweep.common.store.location import Location
+from decoysweep.design.folder.packed import Packed
+from decoysweep.design.folder.writer import open_writer
+from decoysweep.design.sweep import scheduler
+from decoysweep.design.sweep.task_sizes import Costs
+from decoysweep.inputs.specs.grid_range import GridRange
+from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.parallel.pools import InProcessPool
+from decoysweep.parallel.ray_cluster.local import local_ray
 from mock_s3 import mock_s3
 
 REQUEST_SECONDS = 0.03

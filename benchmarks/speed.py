@@ -18,10 +18,10 @@ from decoysdp.decoy.povm_problem import EffectBounds
 from decoysdp.protocols.observations import simulate
 from decoysdp.source.tags import make_tags
 from decoysdp.steps import Job, run_here
-from decoysweep.evaluation.best_rate import best_rate
-from decoysweep.evaluation.point_graph import solve_points
-from decoysweep.parameters.point import Point, make_point
-from decoysweep.scheduling.threads import one_thread
+from decoysweep.common.threads import one_thread
+from decoysweep.inputs.parameters.point import Point, make_point
+from decoysweep.keyrate.point.best_rate import best_rate
+from decoysweep.keyrate.point.point_graph import solve_points
 from timing import BASE, NOISY, in_turns, print_table, timed
 
 _POINTS_IN_A_TASK = 32

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from decoysweep import __version__
-from decoysweep.parameters.signatures import KEYS_HEADING
+from decoysweep.inputs.parameters.signatures import KEYS_HEADING
 
 sys.path.append(str(Path(__file__).parent))
 

@@ -14,10 +14,10 @@ import pytest
 from decoysdp.errors import SolverUnavailableError
 from decoysdp.numerics.cvxpy_solvers import require
 from decoysdp.steps import run_here
-from decoysweep.evaluation.best_rate import best_rate
-from decoysweep.parameters.plugins import build_protocol
-from decoysweep.parameters.point import make_point
-from decoysweep.readers.tables.counts import open_log
+from decoysweep.inputs.counts import open_log
+from decoysweep.inputs.parameters.plugins import build_protocol
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.best_rate import best_rate
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

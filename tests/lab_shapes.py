@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from decoysweep.blocks.given_settings import settings_and_reading
-from decoysweep.readers.tables.counts import open_log
+from decoysweep.inputs.counts import open_log
+from decoysweep.lab.block.given_settings import settings_and_reading
 from helpers import DATA, protocol_of
 
 TABLES = DATA / "lab-tables"

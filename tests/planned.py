@@ -9,7 +9,7 @@ from decoysdp.finite.planning import best_plan
 from decoysdp.finite.rounds import Round, full_record
 from decoysdp.protocols import BUILT_IN, Device
 from decoysdp.steps import run_here
-from decoysweep.readers.devices.device_file import device_protocol, device_text
+from decoysweep.inputs.formats.device_file import device_protocol, device_text
 
 # Complex, unequal and not quite orthogonal, as measured ones are.
 SKEWED = device_text(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
 
 LEVELS = {0.5: 0.7, 0.1: 0.2, 0: 0.1}
 DEVICE = {

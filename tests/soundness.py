@@ -8,8 +8,8 @@ from decoysdp.asymptotic.certificate import certificate_of
 from decoysdp.proof import proved_rate
 from decoysdp.source.laser import laser_state
 from decoysdp.steps import run_here
-from decoysweep.evaluation.best_rate import best_rate
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.best_rate import best_rate
 from helpers import honest_fock_yields, protocol_of
 
 PHOTONS = 45

@@ -16,9 +16,9 @@ import typer
 import decoysdp
 import decoysweep
 from decoysweep.cli import app
-from decoysweep.parameters.point import NAMES
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.storage.schema import SCHEMAS
+from decoysweep.design.folder.schema import SCHEMAS
+from decoysweep.inputs.parameters.point import NAMES
+from decoysweep.inputs.specs.spec import load_spec
 from helpers import ROOT, written
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

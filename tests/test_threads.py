@@ -17,11 +17,11 @@ from matplotlib import pyplot
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import decoysweep
-from decoysweep.blocks import sent_chances
-from decoysweep.cluster import placement
-from decoysweep.cluster.environment import kept_environment
-from decoysweep.scheduling.interrupts import Interrupts
-from decoysweep.scheduling.threads import one_thread
+from decoysweep.common.interrupts import Interrupts
+from decoysweep.common.threads import one_thread
+from decoysweep.lab.block import sent_probabilities
+from decoysweep.parallel import placement
+from decoysweep.parallel.ray_cluster.environment import kept_environment
 from helpers import written
 from simulated_log import SETTINGS, wide_log
 
@@ -143,10 +143,10 @@ def test_a_solve_leaves_the_warning_filters_alone(monkeypatch):
 
 
 def test_warnings_that_one_thread_keeps_are_not_another_s():
-    kept = in_another_thread(sent_chances.held_warnings())
+    kept = in_another_thread(sent_probabilities.held_warnings())
     with kept as (entered, _), pytest.warns(UserWarning, match="mine"):
         entered.wait()
-        sent_chances.warn("mine")
+        sent_probabilities.warn("mine")
 
 
 def test_two_threads_never_mix_their_addresses():
@@ -172,7 +172,7 @@ def test_a_sweep_waits_for_the_ray_that_another_thread_will_stop(monkeypatch):
 
     monkeypatch.setattr(placement, "local_ray", pretended_ray)
     monkeypatch.setattr(placement, "is_connected", lambda: bool(running))
-    monkeypatch.setattr("decoysweep.cluster.pool.RayCluster", lambda *_: None)
+    monkeypatch.setattr("decoysweep.parallel.ray_cluster.pool.RayCluster", lambda *_: None)
     with in_another_thread(pool()) as (entered, leave):
         assert entered.wait(60)
         with in_another_thread(pool()) as (second, _):

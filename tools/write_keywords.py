@@ -5,11 +5,11 @@ import sys
 import textwrap
 from pathlib import Path
 
-from decoysweep.blocks.given_settings import FOR_LATER_BLOCKS
 from decoysweep.common.spec_words import OPTIMISE
-from decoysweep.parameters.declarations import PARAMETERS, Parameter
+from decoysweep.inputs.parameters.declarations import PARAMETERS, Parameter
+from decoysweep.lab.block.given_settings import FOR_LATER_BLOCKS
 
-TARGET = Path(__file__).parents[1] / "pipeline/decoysweep/parameters/keywords.py"
+TARGET = Path(__file__).parents[1] / "pipeline/decoysweep/inputs/parameters/keywords.py"
 
 _HEAD = '''\
 """The parameters as typed keywords. Do not edit: `make keywords` writes it from declarations.py."""

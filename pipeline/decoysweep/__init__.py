@@ -8,25 +8,31 @@ from decoysweep.common.version import __version__ as __version__
 from decoysweep.errors import ClusterError, FolderBusyError, StorageError
 
 if TYPE_CHECKING:
-    from decoysweep.analysis.export import export_csv
-    from decoysweep.analysis.plots import plot
-    from decoysweep.analysis.summary import annotate, summarise
-    from decoysweep.analysis.tables import read_table
-    from decoysweep.analysis.verification import verify
-    from decoysweep.blocks.asymptotic_rate import key_rate_from_counts
-    from decoysweep.blocks.key_length import key_length_from_counts
-    from decoysweep.blocks.results import KeyLength
-    from decoysweep.bundled import example
-    from decoysweep.cluster.jobs import JobStatus, fetch_results, job_status, stop_job, submit_sweep
-    from decoysweep.explanation.result import Explanation
-    from decoysweep.explanation.what_if import explain
-    from decoysweep.logs.key import key_from_counts
-    from decoysweep.plans.from_spec import make_plan
-    from decoysweep.plans.key_plan import KeyPlan
-    from decoysweep.plans.reader import load_plan
-    from decoysweep.reporting.writer import report
-    from decoysweep.single import KeyRate, key_rate
-    from decoysweep.sweep import SweepEstimate, SweepReport, estimate_sweep, run_sweep
+    from decoysweep.common.bundled import example
+    from decoysweep.design.explain.result import Explanation
+    from decoysweep.design.explain.what_if import explain
+    from decoysweep.design.jobs.jobs import (
+        JobStatus,
+        fetch_results,
+        job_status,
+        stop_job,
+        submit_sweep,
+    )
+    from decoysweep.design.make_plan import make_plan
+    from decoysweep.design.sweep.run import SweepEstimate, SweepReport, estimate_sweep, run_sweep
+    from decoysweep.keyrate.plans.key_plan import KeyPlan
+    from decoysweep.keyrate.plans.reader import load_plan
+    from decoysweep.keyrate.point.key_rate import KeyRate, key_rate
+    from decoysweep.lab.block.results import KeyLength
+    from decoysweep.lab.key_from_counts import key_from_counts
+    from decoysweep.lab.length_from_counts import key_length_from_counts
+    from decoysweep.lab.rate_from_counts import key_rate_from_counts
+    from decoysweep.results.export import export_csv
+    from decoysweep.results.plots import plot
+    from decoysweep.results.report.writer import report
+    from decoysweep.results.summary import annotate, summarise
+    from decoysweep.results.tables import read_table
+    from decoysweep.results.verification import verify
 
 __all__ = [
     "ClusterError",
@@ -73,24 +79,30 @@ def __dir__() -> list[str]:
 __getattr__ = lazy_attributes(
     __name__,
     {
-        "analysis.export": ("export_csv",),
-        "analysis.plots": ("plot",),
-        "analysis.summary": ("annotate", "summarise"),
-        "analysis.tables": ("read_table",),
-        "analysis.verification": ("verify",),
-        "bundled": ("example",),
-        "cluster.jobs": ("JobStatus", "fetch_results", "job_status", "stop_job", "submit_sweep"),
-        "explanation.result": ("Explanation",),
-        "explanation.what_if": ("explain",),
-        "plans.from_spec": ("make_plan",),
-        "logs.key": ("key_from_counts",),
-        "blocks.key_length": ("key_length_from_counts",),
-        "plans.key_plan": ("KeyPlan",),
-        "plans.reader": ("load_plan",),
-        "blocks.results": ("KeyLength",),
-        "blocks.asymptotic_rate": ("key_rate_from_counts",),
-        "reporting.writer": ("report",),
-        "single": ("KeyRate", "key_rate"),
-        "sweep": ("SweepEstimate", "SweepReport", "estimate_sweep", "run_sweep"),
+        "results.export": ("export_csv",),
+        "results.plots": ("plot",),
+        "results.summary": ("annotate", "summarise"),
+        "results.tables": ("read_table",),
+        "results.verification": ("verify",),
+        "common.bundled": ("example",),
+        "design.jobs.jobs": (
+            "JobStatus",
+            "fetch_results",
+            "job_status",
+            "stop_job",
+            "submit_sweep",
+        ),
+        "design.explain.result": ("Explanation",),
+        "design.explain.what_if": ("explain",),
+        "design.make_plan": ("make_plan",),
+        "lab.key_from_counts": ("key_from_counts",),
+        "lab.length_from_counts": ("key_length_from_counts",),
+        "keyrate.plans.key_plan": ("KeyPlan",),
+        "keyrate.plans.reader": ("load_plan",),
+        "lab.block.results": ("KeyLength",),
+        "lab.rate_from_counts": ("key_rate_from_counts",),
+        "results.report.writer": ("report",),
+        "keyrate.point.key_rate": ("KeyRate", "key_rate"),
+        "design.sweep.run": ("SweepEstimate", "SweepReport", "estimate_sweep", "run_sweep"),
     },
 )

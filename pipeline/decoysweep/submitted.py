@@ -7,10 +7,10 @@ import time
 from pathlib import Path
 
 from decoysdp.errors import DecoyError
-from decoysweep.cluster import transfer
+from decoysweep.common.notices import notices_to
+from decoysweep.design.jobs import transfer
+from decoysweep.design.sweep.run import run_sweep
 from decoysweep.errors import SweepInterrupted
-from decoysweep.notices import notices_to
-from decoysweep.sweep import run_sweep
 
 _REPORT_SECONDS = 5.0
 

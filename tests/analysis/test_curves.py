@@ -12,11 +12,11 @@ import pytest
 from matplotlib.figure import Figure
 
 from decoysweep import annotate, plot, read_table, summarise
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.storage.location import Location
-from decoysweep.storage.packed import pack
-from decoysweep.storage.records import PointRows
-from decoysweep.storage.writer import open_writer
+from decoysweep.common.store.location import Location
+from decoysweep.design.folder.packed import pack
+from decoysweep.design.folder.writer import open_writer
+from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.keyrate.point.records import PointRows
 from helpers import ROOT
 
 SIZES = {"pulses": [1e6, 1e8, "asymptotic"], "loss_db": [10, 20, 30, 40, 50]}

@@ -11,14 +11,15 @@ import pyarrow.parquet as pq
 import pytest
 
 from decoysweep import InputError, annotate, read_table, run_sweep, verify
-from decoysweep.analysis import evidence, verification
-from decoysweep.analysis.conditions import select
-from decoysweep.analysis.tables import read_annotated
-from decoysweep.cluster import fan_out
+from decoysweep.design.folder import stored_files
+from decoysweep.design.folder.snapshot import read_folder
 from decoysweep.errors import TaskCrashedError
-from decoysweep.scheduling.pools import InProcessPool
-from decoysweep.storage import stored_files
-from decoysweep.storage.snapshot import read_folder
+from decoysweep.parallel import fan_out
+from decoysweep.parallel.pools import InProcessPool
+from decoysweep.results import verification
+from decoysweep.results.sweeps import evidence
+from decoysweep.results.sweeps.conditions import select
+from decoysweep.results.tables import read_annotated
 
 
 @pytest.fixture

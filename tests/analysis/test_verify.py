@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from decoysweep import run_sweep, verify
-from decoysweep.storage.seal import seal
+from decoysweep.keyrate.point.seal import seal
 
 
 @pytest.fixture

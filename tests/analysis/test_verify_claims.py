@@ -8,8 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from decoysweep import run_sweep, verify
-from decoysweep.storage.schema import POINT_COLUMNS
-from decoysweep.storage.seal import seal
+from decoysweep.design.folder.schema import POINT_COLUMNS
+from decoysweep.keyrate.point.seal import seal
 from helpers import NOISY
 
 LINK = NOISY | {"distance_km": 30, "signal_intensity": 0.4}

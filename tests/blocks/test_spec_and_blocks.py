@@ -12,8 +12,8 @@ from decoysweep import (
     key_rate_from_counts,
     make_plan,
 )
-from decoysweep.blocks.given_settings import settings_and_reading
-from decoysweep.blocks.plan_scoring import score
+from decoysweep.lab.block.given_settings import settings_and_reading
+from decoysweep.lab.block.plan_scoring import score
 from helpers import open_counts, written
 from lab_shapes import CHANCES, FRAME, TABLES
 

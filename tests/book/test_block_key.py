@@ -11,10 +11,10 @@ import pytest
 
 import decoysweep
 from decoysweep import InputError, key_length_from_counts
-from decoysweep.blocks.block_key import key_of_block
-from decoysweep.blocks.key_request import opened_log
-from decoysweep.book import grid
-from decoysweep.book.pages import Book, Shelf
+from decoysweep.lab.block.block_key import key_of_block
+from decoysweep.lab.block.key_request import opened_log
+from decoysweep.lab.book import grid
+from decoysweep.lab.book.pages import Book, Shelf
 from helpers import binary_entropy, written
 from simulated_lab import DEVICE, LEVELS, block, by_basis
 
@@ -51,14 +51,14 @@ def test_the_book_gives_nearly_all_of_the_forecast(q):
     ids=["three-state", "device"],
 )
 def test_other_receivers_get_a_key_too(link, monkeypatch):
-    monkeypatch.setattr("decoysweep.book.search._MOST_PAGES", 12)
+    monkeypatch.setattr("decoysweep.lab.book.search._MOST_PAGES", 12)
     counts, link = block(1, 10**10, 10, **link), link | {"dark_count": 1e-7}
     forecast = key_length_from_counts(counts, key_rounds="tallied", **STATED, **link).key_length
     assert 0.85 * forecast < key_of(counts, **link).key_length < forecast
 
 
 def test_a_turned_link_pays_for_a_skewed_page(monkeypatch):
-    monkeypatch.setattr("decoysweep.book.search._MOST_PAGES", 25)
+    monkeypatch.setattr("decoysweep.lab.book.search._MOST_PAGES", 25)
     states = {"H": [1, 0], "V": [0, 1], "D": [1, 1]}
     rows = {"H": [1, 0], "V": [0, 1], "D": [0.7, 0.7], "A": [0.7, -0.7]}
     stated = {"states": states, "detectors": rows, "key": {"H": "H", "V": "V"}}

@@ -12,12 +12,12 @@ import pytest
 
 from decoysdp.finite.fit import likeliest
 from decoysdp.finite.simple_fit import simple_fit
-from decoysweep.blocks.key_request import opened_log
-from decoysweep.blocks.stated_round import stated_round
-from decoysweep.book import grid
-from decoysweep.book.grid import Page
-from decoysweep.book.links import clicks_of, stokes_axes
-from decoysweep.book.pages import Book, Shelf
+from decoysweep.lab.block.key_request import opened_log
+from decoysweep.lab.block.stated_round import stated_round
+from decoysweep.lab.book import grid
+from decoysweep.lab.book.grid import Page
+from decoysweep.lab.book.links import clicks_of, stokes_axes
+from decoysweep.lab.book.pages import Book, Shelf
 from helpers import DATA, written
 from simulated_lab import DEVICE, block, by_basis
 
@@ -108,10 +108,10 @@ def test_a_simple_attack_fits_no_better_than_the_likeliest_channel(seed):
 
 _PRINTS_PAGES = """
 import json, sys
-from decoysweep.blocks.block_key import key_of_block
-from decoysweep.blocks.key_request import opened_log
-from decoysweep.book.grid import Page
-from decoysweep.book.pages import Shelf
+from decoysweep.lab.block.block_key import key_of_block
+from decoysweep.lab.block.key_request import opened_log
+from decoysweep.lab.book.grid import Page
+from decoysweep.lab.book.pages import Shelf
 
 shelf = Shelf()
 for path in sys.argv[2:]:

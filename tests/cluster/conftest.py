@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 import pytest
 
-from decoysweep.cluster.local import loopback_guard
+from decoysweep.parallel.ray_cluster.local import loopback_guard
 
 
 def free_port():

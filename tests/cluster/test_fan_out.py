@@ -5,9 +5,9 @@ from itertools import count, islice
 
 import pytest
 
-from decoysweep.cluster import fan_out as module
-from decoysweep.cluster.fan_out import fan_out
-from decoysweep.scheduling.pools import InProcessPool
+from decoysweep.parallel import fan_out as module
+from decoysweep.parallel.fan_out import fan_out
+from decoysweep.parallel.pools import InProcessPool
 
 
 class Backwards(InProcessPool):

@@ -8,8 +8,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from decoysweep import fetch_results
-from decoysweep.cluster import jobs_client, transfer
-from decoysweep.storage.location import Location
+from decoysweep.common.store.location import Location
+from decoysweep.design.jobs import jobs_client, transfer
 from helpers import written
 
 

@@ -159,7 +159,7 @@ def test_a_pinned_process_runs_two_sweeps_to_s3_in_its_own_environment(s3, tmp_p
         "AWS_EC2_METADATA_DISABLED": "true",
     }
     script = f"""
-import os, ray, decoysweep, decoysweep.sweep, pandas, scipy.linalg, threadpoolctl
+import os, ray, decoysweep, decoysweep.design.sweep.run, pandas, scipy.linalg, threadpoolctl
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 before, cpus = dict(os.environ), []
 
@@ -168,7 +168,7 @@ def progress(done, total):
     if ray.is_initialized():
         cpus.append(ray.cluster_resources()["CPU"])
 
-decoysweep.sweep.MOST_POINTS = 0
+decoysweep.design.sweep.run.MOST_POINTS = 0
 for km in (0, 10):
     spec = {{"distance_km": km, "signal_intensity": 0.5}}
     decoysweep.run_sweep(spec, out={s3.address("own", "")!r}, progress=progress)

@@ -20,8 +20,9 @@ from decoysweep import (
     submit_sweep,
     verify,
 )
-from decoysweep.cluster import join, transfer
-from decoysweep.cluster.local import loopback_guard
+from decoysweep.design.jobs import transfer
+from decoysweep.parallel.ray_cluster import join
+from decoysweep.parallel.ray_cluster.local import loopback_guard
 from helpers import ROOT, written
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from decoysweep.evaluation.ascent import ascent
+from decoysweep.keyrate.point.ascent import ascent
 
 
 def climbed(function, start, limits, reach):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from decoysdp.finite.newton_step import NewtonStep
-from decoysweep.evaluation.design import Design
-from decoysweep.evaluation.point_graph import solve_points
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.design import Design
+from decoysweep.keyrate.point.point_graph import solve_points
 from helpers import FINITE, NOISY, random_settings
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 import pytest
 
 from decoysweep import InputError, key_rate, make_plan, plot, read_table, run_sweep, verify
-from decoysweep.readers.specs.spec import load_spec
+from decoysweep.inputs.specs.spec import load_spec
 from helpers import written
 
 LINK = {
@@ -118,7 +118,7 @@ def test_trusted_dark_counts_get_the_range_that_holds_the_background(protocol):
 
 
 def test_the_verifier_rejects_a_plan_whose_range_leaves_out_the_afterpulses(monkeypatch, tmp_path):
-    monkeypatch.setattr("decoysweep.evaluation.design.with_dark_range", lambda point, _: point)
+    monkeypatch.setattr("decoysweep.keyrate.point.design.with_dark_range", lambda point, _: point)
     run_sweep(BLOCK | {"protocol": "bb84-passive", "afterpulse": 0.01}, out=tmp_path, use_ray=False)
     assert list(verify(tmp_path)["verdict"]) == ["failed"]
 

@@ -14,8 +14,8 @@ from decoysdp.finite.planning import limit_plan
 from decoysdp.finite.symmetry import Folding
 from decoysdp.steps import run_here
 from decoysweep import key_rate, run_sweep, verify
-from decoysweep.evaluation.design import Design
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.design import Design
 from helpers import FINITE
 
 FLAWLESS = {"misalignment": 0, "dark_count": 0}

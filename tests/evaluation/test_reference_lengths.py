@@ -9,8 +9,8 @@ from closed_forms import best_closed_form, closed_form
 from decoysdp.finite import problem
 from decoysdp.proof.claims import prove_row
 from decoysweep import key_rate
-from decoysweep.evaluation.joint_rows import joint_rows
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.joint_rows import joint_rows
 from helpers import FINITE, reference_rows
 from lengths import CASES, LINK
 

@@ -6,7 +6,7 @@ import pytest
 
 from decoysdp.steps import run_here
 from decoysweep import key_rate
-from decoysweep.evaluation import intensity_search
+from decoysweep.keyrate.point import intensity_search
 from helpers import NOISY
 
 GYS = {

@@ -4,9 +4,9 @@ from scipy.optimize import minimize
 
 from decoysdp.finite import interior_point
 from decoysweep import key_rate, read_table, run_sweep, verify
-from decoysweep.evaluation.design import Design
-from decoysweep.evaluation.search_space import SearchSpace
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.design import Design
+from decoysweep.keyrate.point.search_space import SearchSpace
 from helpers import FINITE
 from lengths import CASES, LINK, random_link
 

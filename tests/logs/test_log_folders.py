@@ -12,14 +12,14 @@ import pytest
 
 import decoysweep
 from decoysweep import FolderBusyError, InputError, StorageError, key_from_counts, read_table
-from decoysweep.blocks.block_key import length_at
-from decoysweep.book import grid
-from decoysweep.logs import identity, rows, scoring, writer
-from decoysweep.logs.folder import read_log
-from decoysweep.logs.pages import Pages
-from decoysweep.logs.schema import PAGES, digest_of, sealed, with_metadata
-from decoysweep.plans.key_plan import checksum
-from decoysweep.storage.location import Location
+from decoysweep.common.store.location import Location
+from decoysweep.keyrate.plans.key_plan import checksum
+from decoysweep.lab.block.block_key import length_at
+from decoysweep.lab.book import grid
+from decoysweep.lab.log import identity, rows, scoring, writer
+from decoysweep.lab.log.folder import read_log
+from decoysweep.lab.log.pages import Pages
+from decoysweep.lab.log.schema import PAGES, digest_of, sealed, with_metadata
 from simulated_log import SETTINGS, wide_log
 
 SAMPLE = Path(__file__).parents[1] / "data" / "log-format-1"

@@ -8,8 +8,8 @@ import pytest
 
 import decoysweep
 from decoysweep import InputError, key_from_counts, summarise
-from decoysweep.blocks.sent_chances import CountsWarning
-from decoysweep.logs import rows, scoring
+from decoysweep.lab.block.sent_probabilities import CountsWarning
+from decoysweep.lab.log import rows, scoring
 from simulated_log import FLAGS, SETTINGS, drifting, wide_log
 
 

@@ -11,8 +11,8 @@ import pytest
 
 import decoysweep
 from decoysweep import InputError
-from decoysweep.parameters.point import known_name, make_point
-from decoysweep.readers.specs.spec import load_spec
+from decoysweep.inputs.parameters.point import known_name, make_point
+from decoysweep.inputs.specs.spec import load_spec
 from helpers import written
 
 FINITE = "loss_db: 10\npulses: 1e9\n"
@@ -62,7 +62,7 @@ def test_a_point_whose_rate_is_unchanged_keeps_its_released_id(settings, release
 )
 def test_a_stale_point_gets_a_new_id(settings, released, monkeypatch):
     assert point(**settings).point_id != released
-    monkeypatch.setattr("decoysweep.parameters.point.Point._was_revised", lambda _: False)
+    monkeypatch.setattr("decoysweep.inputs.parameters.point.Point._was_revised", lambda _: False)
     assert point(**settings).point_id == released
 
 

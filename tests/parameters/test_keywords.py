@@ -12,8 +12,8 @@ from mypy import api
 
 import decoysweep
 from decoysweep import InputError, key_length_from_counts, key_rate, key_rate_from_counts
-from decoysweep.blocks.given_settings import checked_settings
-from decoysweep.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.lab.block.given_settings import checked_settings
 
 ROOT = Path(__file__).parents[2]
 

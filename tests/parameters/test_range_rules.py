@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from decoysweep import InputError, key_rate, run_sweep, verify
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
 from helpers import FINITE
 
 DEVICE = {

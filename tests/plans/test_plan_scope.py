@@ -8,8 +8,8 @@ from fractions import Fraction
 import pytest
 
 from decoysweep import InputError, key_from_counts, key_length_from_counts, load_plan, make_plan
-from decoysweep.blocks.sent_chances import CountsWarning
-from decoysweep.plans.key_plan import checksum
+from decoysweep.keyrate.plans.key_plan import checksum
+from decoysweep.lab.block.sent_probabilities import CountsWarning
 from helpers import DATA, written
 from simulated_lab import block, by_basis
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from decoysweep import InputError, key_length_from_counts
-from decoysweep.blocks.classes import counts_by_class
-from decoysweep.blocks.misfit import fit_of
-from decoysweep.blocks.plan_scoring import in_the_plans_order
-from decoysweep.plans.key_plan import checksum
+from decoysweep.keyrate.plans.classes import counts_by_class
+from decoysweep.keyrate.plans.key_plan import checksum
+from decoysweep.lab.block.misfit import fit_of
+from decoysweep.lab.block.plan_scoring import in_the_plans_order
 from helpers import DATA, open_counts, written
 from simulated_lab import DEVICE, block, by_basis
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 import decoysweep
 from decoysweep import InputError, key_rate
-from decoysweep.readers.devices.device_file import device_text
-from decoysweep.readers.tables.profile import read_profile
+from decoysweep.inputs.formats.device_file import device_text
+from decoysweep.inputs.formats.profile import read_profile
 from helpers import written
 from simulated_lab import DEVICE
 

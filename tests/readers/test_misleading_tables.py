@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from decoysweep import InputError
-from decoysweep.readers.tables.counts import open_log
-from decoysweep.readers.tables.counts.options import checked_reading
+from decoysweep.inputs.counts import open_log
+from decoysweep.inputs.counts.options import checked_reading
 from helpers import written
 from lab_shapes import FRAME, LEVELS, TABLES
 

@@ -13,9 +13,9 @@ import pytest
 import decoysweep
 from decoysdp import Device
 from decoysweep import InputError
-from decoysweep.plans.reader import load_plan
-from decoysweep.readers.devices.device_file import device_protocol, device_text
-from decoysweep.readers.tables.profile import read_profile
+from decoysweep.inputs.formats.device_file import device_protocol, device_text
+from decoysweep.inputs.formats.profile import read_profile
+from decoysweep.keyrate.plans.reader import load_plan
 from helpers import DATA, open_counts, protocol_of
 from lab_shapes import BB84, CHANCES, FRAME, LEVELS, REFERENCE, TABLES, WIDE, log_of
 from simulated_lab import as_gains, block, by_basis
@@ -59,7 +59,7 @@ def read_device(path):
     return device_protocol(device_text(path), Device()).statistics(0.1)
 
 
-@pytest.mark.filterwarnings("error", "ignore::decoysweep.readers.text.InputWarning")
+@pytest.mark.filterwarnings("error", "ignore::decoysweep.common.text.InputWarning")
 @pytest.mark.parametrize(
     ("read", "text"),
     [

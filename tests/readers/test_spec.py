@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import decoysweep
-from decoysweep.parameters.declarations import PARAMETERS
-from decoysweep.parameters.point import NAMES, make_point
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.storage.schema import POINT_COLUMNS
+from decoysweep.design.folder.schema import POINT_COLUMNS
+from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.point import NAMES, make_point
+from decoysweep.inputs.specs.spec import load_spec
 from helpers import ROOT, has_mosek, written
 
 CLEAN = """q: [0.9564, 1]
@@ -103,7 +103,7 @@ def test_a_spec_as_people_save_it(tmp_path, content):
     ids=lambda value: str(value)[:50],
 )
 def test_bad_specs_exit_2_with_one_line_before_ray_starts(cli, tmp_path, monkeypatch, text, words):
-    monkeypatch.setattr("decoysweep.sweep.pool_for", None)
+    monkeypatch.setattr("decoysweep.design.sweep.run.pool_for", None)
     outcome = cli("run", written(tmp_path / "spec.yaml", text), "--out", tmp_path / "out")
     assert outcome.is_one_line_error(*words), outcome
     assert not (tmp_path / "out").exists()
@@ -196,7 +196,7 @@ def test_every_parameter_is_a_column_and_part_of_the_identity(monkeypatch):
     ]
     found = {make_point({"distance_km": 1} | change).point_id for change in changes}
     assert len(found) == len(changes)
-    monkeypatch.setattr("decoysweep.parameters.point.METHOD_VERSION", "next")
+    monkeypatch.setattr("decoysweep.inputs.parameters.point.METHOD_VERSION", "next")
     assert make_point({"distance_km": 1}).point_id not in found
 
 
@@ -223,7 +223,7 @@ def test_the_manual_gives_each_key_as_it_is_declared():
     ("code", "unwanted"),
     [
         (
-            "import decoysweep.cli, decoysweep.parameters.declarations",
+            "import decoysweep.cli, decoysweep.inputs.parameters.declarations",
             {"numpy", "pandas", "pydantic"},
         ),
         ("import decoysweep; decoysweep.key_rate(distance_km=0, signal_intensity=1)", {"pyarrow"}),
@@ -232,4 +232,6 @@ def test_the_manual_gives_each_key_as_it_is_declared():
 def test_the_declarations_load_no_heavy_package(code, unwanted):
     script = f"{code}; import sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "decoysweep.parameters.declarations" in loaded and not unwanted.intersection(loaded)
+    assert "decoysweep.inputs.parameters.declarations" in loaded and not unwanted.intersection(
+        loaded
+    )

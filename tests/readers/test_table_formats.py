@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from decoysweep import InputError
-from decoysweep.readers import text as text_module
-from decoysweep.readers.devices.device_file import device_text
-from decoysweep.readers.tables.counts import log as log_module
-from decoysweep.readers.tables.profile import read_profile
-from decoysweep.readers.text import InputWarning, read_text
+from decoysweep.common import text as text_module
+from decoysweep.common.text import InputWarning, read_text
+from decoysweep.inputs.counts import log as log_module
+from decoysweep.inputs.formats.device_file import device_text
+from decoysweep.inputs.formats.profile import read_profile
 from helpers import written
 from lab_shapes import CHANCES, CONTROL, FRAME, LEVELS, TABLES, WIDE, log_of, numbers
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from decoysweep import InputError
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
 from helpers import written
 from lab_shapes import (
     BB84,

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import decoysweep
-from decoysweep.reporting import verdict
-from decoysweep.reporting.content import quantity_of
+from decoysweep.results.report import verdict
+from decoysweep.results.report.content import quantity_of
 from helpers import DATA, FINITE
 from report_reader import drawn, text_of
 

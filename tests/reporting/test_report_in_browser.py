@@ -7,10 +7,10 @@ import pytest
 
 import decoysweep
 from browser import chromium, visit
-from decoysweep.reporting.content import Chart, Quantity, Rows, Table
-from decoysweep.reporting.page import page_of
-from decoysweep.reporting.sweep_content import sweep_content
-from decoysweep.storage.location import Location
+from decoysweep.common.store.location import Location
+from decoysweep.results.report.content import Chart, Quantity, Rows, Table
+from decoysweep.results.report.page import page_of
+from decoysweep.results.report.sweep_content import sweep_content
 from report_reader import MARKUP, hover_text
 
 TRACES = "#plot .scatterlayer .trace"

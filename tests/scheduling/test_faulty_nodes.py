@@ -9,13 +9,13 @@ import yaml
 
 from decoysdp.errors import SolverUnavailableError
 from decoysweep import ClusterError
+from decoysweep.design.sweep.scheduler import Scheduler
 from decoysweep.errors import TaskCrashedError
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.scheduling import cluster_pool, node_health
-from decoysweep.scheduling.cluster_pool import ClusterPool
-from decoysweep.scheduling.nodes import Done, Lost, Node, Unfit
-from decoysweep.scheduling.ordered import in_order
-from decoysweep.scheduling.scheduler import Scheduler
+from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.parallel import cluster_pool, node_health
+from decoysweep.parallel.cluster_pool import ClusterPool
+from decoysweep.parallel.nodes import Done, Lost, Node, Unfit
+from decoysweep.parallel.ordered import in_order
 from helpers import ROOT
 
 

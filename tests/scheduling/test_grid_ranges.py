@@ -6,16 +6,16 @@ from itertools import product
 
 import pytest
 
-from decoysweep import sweep
-from decoysweep.parameters.point import make_point
-from decoysweep.readers.specs import grid_range
-from decoysweep.readers.specs.grid_range import kind_of
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.scheduling import resuming, scheduler
-from decoysweep.scheduling.pools import InProcessPool
-from decoysweep.scheduling.resuming import missing_ranges
-from decoysweep.scheduling.scheduler import Scheduler
-from decoysweep.storage.packed import Packed
+from decoysweep.design.folder.packed import Packed
+from decoysweep.design.sweep import resuming, scheduler
+from decoysweep.design.sweep import run as sweep
+from decoysweep.design.sweep.resuming import missing_ranges
+from decoysweep.design.sweep.scheduler import Scheduler
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.inputs.specs import grid_range
+from decoysweep.inputs.specs.grid_range import kind_of
+from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.parallel.pools import InProcessPool
 
 AXES = {
     "q": [0.9, 1],

@@ -6,8 +6,8 @@ import psutil
 import pytest
 
 from decoysweep import read_table
-from decoysweep.evaluation.machine_faults import MachineFaultError
-from decoysweep.scheduling import fitness
+from decoysweep.common.machine_faults import MachineFaultError
+from decoysweep.design.sweep import self_test
 from fragile import fragile_spec
 from helpers import started, wait_until, written
 
@@ -52,7 +52,7 @@ def test_a_package_that_does_not_load_stops_the_sweep_and_fails_no_point(
 
 
 def test_a_worker_whose_libraries_misbehave_fails_its_own_test(monkeypatch):
-    fitness.check_worker(["native"])
+    self_test.check_worker(["native"])
     monkeypatch.delattr("numpy.linalg.eigh")
     with pytest.raises(MachineFaultError, match="eigh"):
-        fitness.check_worker(["native"])
+        self_test.check_worker(["native"])

@@ -10,15 +10,17 @@ import pytest
 
 from decoysdp.errors import SolverUnavailableError
 from decoysdp.numerics import cvxpy_solvers
-from decoysweep import estimate_sweep, read_table, run_sweep, sweep
-from decoysweep.evaluation import rows
-from decoysweep.parameters.point import make_point
-from decoysweep.readers.specs.grid_range import kind_of
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.scheduling import estimate, scheduler, short_sweeps, threads
-from decoysweep.scheduling.pools import InProcessPool
-from decoysweep.scheduling.scheduler import Scheduler
-from decoysweep.storage.packed import Packed
+from decoysweep import estimate_sweep, read_table, run_sweep
+from decoysweep.common import threads
+from decoysweep.design.folder.packed import Packed
+from decoysweep.design.sweep import estimate, scheduler, short_sweeps
+from decoysweep.design.sweep import run as sweep
+from decoysweep.design.sweep.scheduler import Scheduler
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.inputs.specs.grid_range import kind_of
+from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.keyrate.point import rows
+from decoysweep.parallel.pools import InProcessPool
 from helpers import written
 
 FIXED = {"signal_intensity": 0.5, "tagging": "fock"}

@@ -10,11 +10,11 @@ import pytest
 import decoysweep
 from decoysdp.entropy import interior_point
 from decoysweep import read_table, run_sweep
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.scheduling.pools import InProcessPool
-from decoysweep.scheduling.scheduler import Scheduler
-from decoysweep.storage.packed import opened_part, part_of
-from decoysweep.storage.schema import SCHEMAS
+from decoysweep.design.folder.packed import opened_part, part_of
+from decoysweep.design.folder.schema import SCHEMAS
+from decoysweep.design.sweep.scheduler import Scheduler
+from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.parallel.pools import InProcessPool
 from helpers import DATA, written
 
 FIXED = {"q": 0.9564, "signal_intensity": 0.5, "tagging": "fock"}

@@ -11,8 +11,8 @@ from decoysdp.finite import compression, maps, newton_step, solution
 from decoysdp.finite.entropy_terms import Entropies
 from decoysdp.finite.plan import Plan, Security, block_length
 from decoysdp.numerics.stacks import stacked
-from decoysweep.evaluation.design import Design
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.design import Design
 from helpers import FINITE
 
 LINK = FINITE | {"q": 0.9564}

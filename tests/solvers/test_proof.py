@@ -11,7 +11,7 @@ from flint import arb_mat
 
 from decoysdp.asymptotic.certificate import certificate_of
 from decoysdp.proof import RejectedError, balls, proved_rate
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
 from helpers import NOISY, rate_of
 
 

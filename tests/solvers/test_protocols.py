@@ -8,7 +8,7 @@ from decoysdp import Announcement, InputError, NotPositiveError, ShapeError
 from decoysdp.protocols.observations import error_correction_leak, simulate
 from decoysdp.protocols.optics import fock_amplitudes
 from decoysdp.protocols.three_state import cross_click_chance
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
 from helpers import binary_entropy, honest_fock_yields, protocol_of, random_settings
 
 

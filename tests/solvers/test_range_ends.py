@@ -6,7 +6,7 @@ import pytest
 from decoysdp.asymptotic.certificate import certificate_of
 from decoysdp.proof import proved_rate
 from decoysweep import key_rate
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
 from helpers import random_settings, rate_of
 from planned import SKEWED
 from simulated_lab import DEVICE

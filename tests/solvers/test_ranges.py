@@ -13,7 +13,7 @@ from decoysdp.proof import PROTOCOLS, RejectedError, prove_plan
 from decoysdp.proof.balls import proving
 from decoysdp.proof.ranges import enclosure
 from decoysdp.steps import run_here
-from decoysweep.readers.devices.device_file import device_text
+from decoysweep.inputs.formats.device_file import device_text
 from planned import LINK, SKEWED, planned, protocol_for
 
 PASSIVE = [

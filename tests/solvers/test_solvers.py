@@ -19,8 +19,8 @@ from decoysdp.errors import InfeasibleStatisticsError, InputError, SolverError
 from decoysdp.proof import proved_rate
 from decoysdp.source.laser import laser_state
 from decoysdp.source.tags import make_tags
-from decoysweep.parameters.plugins import build_protocol
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.plugins import build_protocol
+from decoysweep.inputs.parameters.point import make_point
 from helpers import (
     CONIC_SOLVERS,
     NOISY,

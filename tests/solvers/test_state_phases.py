@@ -9,8 +9,8 @@ from decoysdp.asymptotic.rate import Analysis, rate_steps
 from decoysdp.finite.planning import best_plan
 from decoysdp.protocols.observations import simulate
 from decoysdp.steps import run_here
-from decoysweep.evaluation.design import Design
-from decoysweep.parameters.point import make_point
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.design import Design
 from helpers import FINITE, protocol_of
 
 

@@ -10,12 +10,12 @@ import pytest
 
 import decoysweep
 from decoysweep import read_table, run_sweep
-from decoysweep.parameters.declarations import FIRST_NAMES, PARAMETERS
-from decoysweep.parameters.point import make_point
-from decoysweep.storage.order import in_order
-from decoysweep.storage.records import PointRows
-from decoysweep.storage.schema import SCHEMAS, in_current_format, to_tables
-from decoysweep.storage.seal import seal
+from decoysweep.design.folder.order import in_order
+from decoysweep.design.folder.schema import SCHEMAS, in_current_format, to_tables
+from decoysweep.inputs.parameters.declarations import FIRST_NAMES, PARAMETERS
+from decoysweep.inputs.parameters.point import make_point
+from decoysweep.keyrate.point.records import PointRows
+from decoysweep.keyrate.point.seal import seal
 from helpers import DATA
 
 OLD = DATA / "format-1"

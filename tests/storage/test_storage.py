@@ -15,12 +15,12 @@ import pytest
 import decoysweep
 from dawdling import slow_spec, taking
 from decoysweep import read_table, run_sweep
-from decoysweep.evaluation.point_graph import solve_points
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.storage.location import Location
-from decoysweep.storage.packed import pack
-from decoysweep.storage.schema import SCHEMAS
-from decoysweep.storage.writer import Writer, open_writer
+from decoysweep.common.store.location import Location
+from decoysweep.design.folder.packed import pack
+from decoysweep.design.folder.schema import SCHEMAS
+from decoysweep.design.folder.writer import Writer, open_writer
+from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.keyrate.point.point_graph import solve_points
 from helpers import command, started, wait_until, written
 
 SPEC = {"q": 0.9564, "signal_intensity": 0.5, "tagging": "fock"}

@@ -17,17 +17,18 @@ import pytest
 from pyarrow import fs
 
 from decoysweep import FolderBusyError, StorageError, read_table, run_sweep, verify
-from decoysweep.cluster.transfer import merge_folder
-from decoysweep.evaluation.point_graph import solve_points
-from decoysweep.evaluation.rows import unsolved
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.storage import large_copy, lock, merge, patience, stored_files
-from decoysweep.storage.location import Location
-from decoysweep.storage.merge import merge_parts
-from decoysweep.storage.packed import PACKED, pack, part_of
-from decoysweep.storage.schema import make_metadata
-from decoysweep.storage.snapshot import read_folder
-from decoysweep.storage.writer import open_writer
+from decoysweep.common.store import large_copy, lock, retry
+from decoysweep.common.store.location import Location
+from decoysweep.design.folder import merge, stored_files
+from decoysweep.design.folder.merge import merge_parts
+from decoysweep.design.folder.packed import PACKED, pack, part_of
+from decoysweep.design.folder.schema import make_metadata
+from decoysweep.design.folder.snapshot import read_folder
+from decoysweep.design.folder.writer import open_writer
+from decoysweep.design.jobs.transfer import merge_folder
+from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.keyrate.point.point_graph import solve_points
+from decoysweep.keyrate.point.rows import unsolved
 from helpers import wait_until, written
 from mock_s3 import DENIED, SLOW_DOWN
 
@@ -38,7 +39,7 @@ METADATA = make_metadata(["a spec"])
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
     monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.2)
-    monkeypatch.setattr(patience, "_FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(retry, "_FIRST_PAUSE", 0.01)
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +101,7 @@ def test_a_sweep_goes_on_without_an_optional_merge(
     s3, throttled, batches, monkeypatch, caplog, refusal
 ):
     monkeypatch.setattr(s3, "refusal", refusal)
-    monkeypatch.setattr(patience, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(retry, "PATIENCE_SECONDS", 0.1)
     caplog.set_level(logging.INFO, "decoysweep")
     location = throttled(f"optional{refusal[1]}")
     with open_writer(location, ["a spec"]) as writer:
@@ -115,7 +116,7 @@ def test_a_sweep_goes_on_without_an_optional_merge(
 def test_a_store_that_stays_busy_is_a_storage_failure_and_no_bad_input(
     s3, throttled, cli, monkeypatch
 ):
-    monkeypatch.setattr(patience, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(retry, "PATIENCE_SECONDS", 0.1)
     s3.before_request = lambda *_: True
     outcome = cli("show", throttled("busy").address)
     assert outcome.status == 1 and "SLOW_DOWN" in outcome.err and outcome.err.count("\n") == 1
@@ -229,7 +230,7 @@ def test_a_reader_goes_on_through_more_merges_than_it_has_retries(
 ):
     location = Location(bucket("overtaken") if place == "s3" else tmp_path)
     monkeypatch.setattr(stored_files, "REQUESTS_AT_ONCE", 1)
-    monkeypatch.setattr("decoysweep.storage.snapshot._RETRY_PAUSES", (0,))
+    monkeypatch.setattr("decoysweep.design.folder.snapshot._RETRY_PAUSES", (0,))
     put_parts(location, batches[:4])
     later, calls = iter(batches[4:7]), []
 

@@ -16,16 +16,16 @@ import pytest
 
 from dawdling import slow_spec
 from decoysweep import FolderBusyError, StorageError, estimate_sweep, read_table, run_sweep, verify
-from decoysweep.evaluation.point_graph import solve_points
-from decoysweep.readers.specs.spec import load_spec
-from decoysweep.storage import lock
-from decoysweep.storage import writer as writing
-from decoysweep.storage.location import Location
-from decoysweep.storage.merge import merge_parts
-from decoysweep.storage.packed import PACKED, pack, part_of
-from decoysweep.storage.schema import SCHEMAS, make_metadata
-from decoysweep.storage.snapshot import Snapshot
-from decoysweep.storage.writer import open_writer
+from decoysweep.common.store import lock
+from decoysweep.common.store.location import Location
+from decoysweep.design.folder import writer as writing
+from decoysweep.design.folder.merge import merge_parts
+from decoysweep.design.folder.packed import PACKED, pack, part_of
+from decoysweep.design.folder.schema import SCHEMAS, make_metadata
+from decoysweep.design.folder.snapshot import Snapshot
+from decoysweep.design.folder.writer import open_writer
+from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.keyrate.point.point_graph import solve_points
 from helpers import DATA, wait_until, written
 
 FIXED = {"signal_intensity": 0.5, "tagging": "fock"}
@@ -93,7 +93,7 @@ def test_a_small_file_that_goes_between_head_and_get_is_absent(s3, bucket):
 
 
 def test_a_part_with_any_byte_changed_is_refused_or_reads_the_same(tmp_path, batches, monkeypatch):
-    monkeypatch.setattr("decoysweep.storage.snapshot._RETRY_PAUSES", ())
+    monkeypatch.setattr("decoysweep.design.folder.snapshot._RETRY_PAUSES", ())
     put_part(Location(tmp_path), 1, batches[:2])
     path = tmp_path / "parts" / f"1{PACKED}"
     whole, expected, refused = path.read_bytes(), read_table(tmp_path), 0
@@ -200,7 +200,8 @@ def test_with_poor_file_locks_another_nodes_run_blocks_only_while_it_lives(
 
     elsewhere = f"""
 import fcntl, socket, sys
-from decoysweep.storage import lock, location
+from decoysweep.common.store import lock
+from decoysweep.common.store import location
 def flock(*_):
     if {number}:
         raise OSError({number}, "no locks")

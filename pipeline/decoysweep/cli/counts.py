@@ -44,8 +44,8 @@ def counts(
     **flags: Any,
 ) -> None:
     """A key rate, or a key length, from measured counts."""
-    from decoysweep.blocks.asymptotic_rate import rate_analysis
-    from decoysweep.blocks.key_length import length_analysis, saving_its_plan
+    from decoysweep.lab.length_from_counts import length_analysis, saving_its_plan
+    from decoysweep.lab.rate_from_counts import rate_analysis
 
     check_figure_path("plot", plot)
     analysis: Any

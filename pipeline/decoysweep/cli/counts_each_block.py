@@ -8,7 +8,7 @@ from decoysweep.cli import counts_text
 from decoysweep.cli.terminal import a_second, complain, say
 
 if TYPE_CHECKING:
-    from decoysweep.blocks.log_analysis import LogAnalysis
+    from decoysweep.lab.log_analysis import LogAnalysis
 
 
 def say_each(analysis: "LogAnalysis[Any]", as_json: bool) -> int:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from decoysweep.common.spec_words import OPTIMISE
-from decoysweep.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.declarations import PARAMETERS
 
 _STATED = "A key needs it stated. A forecast can read it from the pulses sent."
 # Where a key means something else here than in a spec.

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from decoysweep.cli.terminal import a_second, complain, say, say_table
-from decoysweep.readers.text import InputWarning
+from decoysweep.common.text import InputWarning
 
 if TYPE_CHECKING:
-    from decoysweep.blocks.results import KeyLength, MeasuredRate
+    from decoysweep.lab.block.results import KeyLength, MeasuredRate
 
 
 def say_result(result: "KeyLength | MeasuredRate") -> None:
-    from decoysweep.blocks.results import KeyLength
+    from decoysweep.lab.block.results import KeyLength
 
     if result.status == "infeasible":
         say(f"status: infeasible ({result.message})")
@@ -30,7 +30,7 @@ def say_result(result: "KeyLength | MeasuredRate") -> None:
 @contextmanager
 def cautions(prefix: str = "") -> Iterator[list[str]]:
     """Prints the warnings about the user's files, and has listed them once it ends."""
-    from decoysweep.blocks.sent_chances import CountsWarning
+    from decoysweep.lab.block.sent_probabilities import CountsWarning
 
     found: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
@@ -43,7 +43,7 @@ def cautions(prefix: str = "") -> Iterator[list[str]]:
 
 
 def as_dict(result: "KeyLength | MeasuredRate") -> dict[str, Any]:
-    from decoysweep.blocks.results import KeyLength
+    from decoysweep.lab.block.results import KeyLength
 
     names = ["status", "message", "key_rate"]
     names += ["bits_per_second"] * (result.bits_per_second is not None)

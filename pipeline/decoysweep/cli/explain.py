@@ -12,7 +12,7 @@ from decoysweep.cli.figure_file import check_figure_path, save_figure
 from decoysweep.cli.terminal import a_second, complain, progress_bar, say
 
 if TYPE_CHECKING:
-    from decoysweep.explanation.result import Explanation
+    from decoysweep.design.explain.result import Explanation
 
 _BAR = 20
 
@@ -72,7 +72,7 @@ def _say_explanation(found: "Explanation") -> None:
 
 
 def _chosen(name: str) -> str:
-    from decoysweep.explanation.imperfections import CHOICES
+    from decoysweep.design.explain.imperfections import CHOICES
 
     return CHOICES[name]
 
@@ -93,7 +93,7 @@ def _gain(result: float, key: float) -> str:
 def _save_plot(found: "Explanation", out: Path) -> None:
     from matplotlib.figure import Figure
 
-    from decoysweep.analysis.style import SIZE_INCHES
+    from decoysweep.common.plot_style import SIZE_INCHES
 
     picture = Figure(figsize=SIZE_INCHES)
     found.plot(picture.subplots())

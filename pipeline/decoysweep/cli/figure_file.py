@@ -18,7 +18,7 @@ def check_figure_path(flag: str, path: Path | None) -> None:
 def save_figure(picture: "Figure", path: Path) -> None:
     from matplotlib import rc_context
 
-    from decoysweep.storage.one_file import save
+    from decoysweep.common.store.one_file import save
 
     content = io.BytesIO()
     # Journals refuse the Type 3 fonts that a PDF would have otherwise.

@@ -10,8 +10,8 @@ from decoysweep.cli.counts_flags import keywords_of, with_shared_flags
 from decoysweep.cli.terminal import complain
 
 if TYPE_CHECKING:
-    from decoysweep.blocks.key_request import KeyRequest
-    from decoysweep.readers.tables.counts import CountsFile
+    from decoysweep.inputs.counts import CountsFile
+    from decoysweep.lab.block.key_request import KeyRequest
 
 
 @with_shared_flags
@@ -56,8 +56,8 @@ def key(
     **flags: Any,
 ) -> None:
     """A proved key length from measured counts, with no plan made beforehand."""
-    from decoysweep.blocks.key_request import opened_log
-    from decoysweep.blocks.sent_chances import CountsWarning
+    from decoysweep.lab.block.key_request import opened_log
+    from decoysweep.lab.block.sent_probabilities import CountsWarning
 
     log, request = opened_log(file, keywords_of(flags), plan, leak, one_half, confidence)
     with warnings.catch_warnings():
@@ -67,7 +67,7 @@ def key(
             is_whole = _one_block(log[0], request, as_json)
         else:
             from decoysweep.cli.key_many_blocks import key_of_log
-            from decoysweep.logs.scoring import Placement
+            from decoysweep.lab.log.scoring import Placement
 
             placement = Placement(workers=workers, address=address, use_ray=not no_ray)
             is_whole = key_of_log(log, request, out, placement, as_json)
@@ -76,10 +76,10 @@ def key(
 
 def _one_block(file: "CountsFile", request: "KeyRequest", as_json: bool) -> bool:
     """Whether its counts fit."""
-    from decoysweep.blocks.remedies.keys import explained_key
-    from decoysweep.book.pages import Shelf
     from decoysweep.cli.key_text import say_key
-    from decoysweep.scheduling.threads import one_thread
+    from decoysweep.common.threads import one_thread
+    from decoysweep.lab.book.pages import Shelf
+    from decoysweep.lab.remedies.keys import explained_key
 
     with one_thread():
         result = explained_key(file, request, Shelf())

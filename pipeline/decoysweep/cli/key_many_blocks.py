@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import typer
 
-from decoysweep.blocks.key_request import KeyRequest
 from decoysweep.cli.log_folders import say_log
 from decoysweep.cli.terminal import complain, progress_bar
+from decoysweep.common.notices import notices_to
 from decoysweep.errors import SweepInterrupted
-from decoysweep.logs.pages import shown_rows
-from decoysweep.logs.schema import SHOWN, to_frame
-from decoysweep.logs.scoring import Placement, score_log
-from decoysweep.logs.total import cautions_of
-from decoysweep.notices import notices_to
-from decoysweep.readers.tables.counts import CountsFile
+from decoysweep.inputs.counts import CountsFile
+from decoysweep.lab.block.key_request import KeyRequest
+from decoysweep.lab.log.pages import shown_rows
+from decoysweep.lab.log.schema import SHOWN, to_frame
+from decoysweep.lab.log.scoring import Placement, score_log
+from decoysweep.lab.log.total import cautions_of
 
 _FAULTS = {"infeasible", "refused", "failed"}
 

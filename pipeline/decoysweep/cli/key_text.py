@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from decoysweep.blocks.results import BlockKey
-from decoysweep.book.grid import VERSION
 from decoysweep.cli.counts_text import say_conflicts, say_fit, say_remedies, say_summands
 from decoysweep.cli.terminal import a_second, say, say_list
+from decoysweep.lab.block.results import BlockKey
+from decoysweep.lab.book.grid import VERSION
 
 
 def say_key(result: BlockKey, reading_notes: Sequence[str] = ()) -> None:

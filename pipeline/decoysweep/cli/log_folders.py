@@ -9,11 +9,11 @@ from decoysdp.errors import InputError
 from decoysweep.cli.log_text import say_blocks, say_premises, say_total
 from decoysweep.cli.terminal import say
 from decoysweep.common.store.kinds import is_log_folder
-from decoysweep.logs.folder import StoredLog, read_log
-from decoysweep.logs.pages import Pages
-from decoysweep.logs.schema import to_frame
-from decoysweep.logs.tables import select_blocks
-from decoysweep.storage.location import Location
+from decoysweep.common.store.location import Location
+from decoysweep.lab.log.folder import StoredLog, read_log
+from decoysweep.lab.log.pages import Pages
+from decoysweep.lab.log.schema import to_frame
+from decoysweep.results.logs.tables import select_blocks
 
 
 def are_logs(folders: Sequence[str], clock_rate: float | None = None) -> bool:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from decoysweep.blocks.remedies import CAUTION
 from decoysweep.cli.terminal import figure, say, say_list, say_table
-from decoysweep.logs.total import cautions_of, total_of
+from decoysweep.lab.log.total import cautions_of, total_of
+from decoysweep.lab.remedies import CAUTION
 
 _ROWS_SHOWN = 20
 _FAULTS_SHOWN = 20

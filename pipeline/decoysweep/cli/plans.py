@@ -8,7 +8,7 @@ import decoysweep
 from decoysweep.cli.terminal import say
 
 if TYPE_CHECKING:
-    from decoysweep.plans.key_plan import KeyPlan
+    from decoysweep.keyrate.plans.key_plan import KeyPlan
 
 
 def plan(
@@ -28,7 +28,7 @@ def plan(
 
 
 def say_scope(plan: "KeyPlan") -> None:
-    from decoysweep.plans.scope import plan_scope, unproved
+    from decoysweep.keyrate.plans.scope import plan_scope, unproved
 
     say("It is proved for:")
     for line in plan_scope(plan):

@@ -16,7 +16,7 @@ def report(
     ] = False,
 ) -> None:
     """Write one page that opens offline: curves, spec, premises and verify's verdict."""
-    from decoysweep.reporting.writer import write_report
+    from decoysweep.results.report.writer import write_report
 
     with progress_bar("proofs") as progress:
         verdict = write_report(folder, out, verify_all, progress)

@@ -29,9 +29,9 @@ def show(
     every_row: Annotated[bool, typer.Option("--all", help="Print every row.")] = False,
 ) -> None:
     """Print each curve's rates or lengths, best settings, reach and failed points; or a log."""
-    from decoysweep.analysis.tables import read_annotated
     from decoysweep.cli import log_folders
     from decoysweep.cli.sweep_text import say_sweep
+    from decoysweep.results.tables import read_annotated
 
     if log_folders.are_logs(folders, clock_rate):
         return log_folders.show(folders, where or [], every_row)
@@ -60,10 +60,10 @@ def plot(
     """Draw rates, lengths, best settings, yields, a heat map, or a log against time."""
     from matplotlib.figure import Figure
 
-    from decoysweep.analysis.plots import require_rows, table_for
-    from decoysweep.analysis.style import SIZE_INCHES
     from decoysweep.cli import log_folders
-    from decoysweep.logs.plots import KINDS, LOG_INCHES
+    from decoysweep.common.plot_style import SIZE_INCHES
+    from decoysweep.results.logs.plots import KINDS, LOG_INCHES
+    from decoysweep.results.plots import require_rows, table_for
 
     check_figure_path("out", out)
     size = SIZE_INCHES
@@ -89,8 +89,8 @@ def export(
     clock_rate: ClockRate = None,
 ) -> None:
     """Write a table as CSV."""
-    from decoysweep.analysis.tables import read_annotated
     from decoysweep.cli import log_folders
+    from decoysweep.results.tables import read_annotated
 
     if log_folders.are_logs(folders, clock_rate):
         rows = log_folders.selected(folders, where or [], table)

@@ -16,8 +16,8 @@ from decoysweep.cli.terminal import (
     progress_bar,
     say,
 )
+from decoysweep.common.notices import notices_to
 from decoysweep.errors import SweepInterrupted
-from decoysweep.notices import notices_to
 
 
 def run(
@@ -33,8 +33,8 @@ def run(
     A sweep that is shorter than Ray's start runs without it, unless --workers is given.
     """
     if dry_run:
-        from decoysweep.cluster.placement import check_placement
-        from decoysweep.scheduling.threads import usable_cores
+        from decoysweep.common.threads import usable_cores
+        from decoysweep.parallel.placement import check_placement
 
         check_placement(workers, address, not no_ray)
         found = decoysweep.estimate_sweep(spec, out=out)
@@ -72,7 +72,7 @@ def example(
     if name is not None:
         sys.stdout.write(decoysweep.example(name))
         return
-    from decoysweep.bundled import examples
+    from decoysweep.common.bundled import examples
 
     width = max(map(len, examples()))
     for each in examples():

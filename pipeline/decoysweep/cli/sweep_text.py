@@ -4,17 +4,17 @@ from typing import Any
 
 import pandas as pd
 
-from decoysweep.analysis.curves import Axis, by_size, curves, link_axis, swept
-from decoysweep.analysis.settings import (
+from decoysweep.cli.terminal import figure, say, say_table
+from decoysweep.inputs.parameters.declarations import SIZES
+from decoysweep.results.summary import gist_of, reach_text, smallest_blocks, summary_of
+from decoysweep.results.sweeps.curves import Axis, by_size, curves, link_axis, swept
+from decoysweep.results.sweeps.settings import (
     found_values,
     is_finite,
     label_of,
     settings_of,
     written,
 )
-from decoysweep.analysis.summary import gist_of, reach_text, smallest_blocks, summary_of
-from decoysweep.cli.terminal import figure, say, say_table
-from decoysweep.parameters.declarations import SIZES
 
 _ROWS_SHOWN = 12
 _SHORT_TITLES = {

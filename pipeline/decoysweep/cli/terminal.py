@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from decoysweep.readers.text import InputWarning, printable
+from decoysweep.common.text import InputWarning, printable
 
 _WIDTH = 100
 

@@ -8,7 +8,7 @@ import typer
 import decoysweep
 from decoysweep.cli.plans import say_scope
 from decoysweep.cli.terminal import Address, NoRay, Workers, complain, progress_bar, say
-from decoysweep.notices import notices_to
+from decoysweep.common.notices import notices_to
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,7 @@ def verify(
     A sweep's proofs move to a local Ray once they take longer than its start. A log and a
     plan are proved in this process.
     """
-    from decoysweep.cluster.placement import refuse_ray
+    from decoysweep.parallel.placement import refuse_ray
 
     names_a_plan = target.lower().endswith(".json") and "://" not in target
     if os.path.isdir(target) or not (names_a_plan or os.path.isfile(target)):
@@ -42,7 +42,7 @@ def verify(
 
 
 def _verify_plan(path: str) -> bool:
-    from decoysweep.plans.reader import RefusedPlanError, load_plan
+    from decoysweep.keyrate.plans.reader import RefusedPlanError, load_plan
 
     try:
         found = load_plan(path)
@@ -72,8 +72,8 @@ def _verify_folder(folder: str, **placement: Any) -> bool:
 
 
 def _say_not_passed(table: "pd.DataFrame") -> None:
-    from decoysweep.analysis.curves import curves, link_axis
-    from decoysweep.analysis.settings import label_of
+    from decoysweep.results.sweeps.curves import curves, link_axis
+    from decoysweep.results.sweeps.settings import label_of
 
     sample = table.index.to_series().sample(min(len(table), _ROWS_FOR_LABELS), random_state=0)
     table = table[(table["verdict"] != "passed") | table.index.isin(sample)]

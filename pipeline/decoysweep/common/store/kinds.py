@@ -1,7 +1,7 @@
 """Whether a folder holds a sweep or a lab's log, told by the names of its files."""
 
 from decoysdp.errors import InputError
-from decoysweep.storage.location import FolderName, Location
+from decoysweep.common.store.location import FolderName, Location
 
 SWEEP_TABLE, SWEEP_PARTS = "key_rates.parquet", "parts"
 LOG_TABLES, LOG_PARTS = ("blocks.parquet", "pages.parquet"), "log-parts"

@@ -1,0 +1,161 @@
+"""One point's key, with each imperfection in turn made perfect, and made as bad as it may be."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from scipy.optimize import brentq
+
+from decoysdp.errors import InputError
+from decoysdp.source.phase import q_from_visibility
+from decoysweep.common.threads import one_thread
+from decoysweep.design.explain import imperfections as table
+from decoysweep.design.explain.imperfections import LOSSES, Imperfection, Settings, changed, present
+from decoysweep.design.explain.limits import limit
+from decoysweep.design.explain.result import Explanation
+from decoysweep.inputs.parameters.hardware_rules import with_profile_spread
+from decoysweep.inputs.parameters.point import Point, resolved_point
+from decoysweep.inputs.specs.spec import SpecSource, load_spec
+from decoysweep.keyrate.point.key_rate import KeyRate, solve
+from decoysweep.keyrate.point.no_key import SEE_EXPLAIN
+
+_WORTHWHILE = 1.01
+# No link has more, and near 600 dB the key would end for want of digits.
+_MOST_SPARE_DB = 200
+
+
+def explain(spec: SpecSource, *, progress: Callable[[int, int], None] | None = None) -> Explanation:
+    """What limits the key of a spec with one point. What is `optimise` is searched anew each time.
+
+    `progress` is called with the number of limits found, and their total.
+
+    >>> link = {"protocol": "bb84", "loss_db": 30, "dark_count": 1e-6, "signal_intensity": 0.5}
+    >>> found = explain(link)
+    >>> list(found.if_perfect), round(found.limits["loss_db"])
+    (['loss_db', 'dark_count'], 46)
+    """
+    settings = with_profile_spread(load_spec(spec).only_settings("explain"))
+    with one_thread():
+        return _Study(settings).explanation(progress or (lambda *_: None))
+
+
+class _Study:
+    def __init__(self, settings: Settings) -> None:
+        self.point = resolved_point(settings)
+        if self.point.decoy_method == "joint":
+            # Or a range made perfect would change the method too.
+            settings = {**settings, "decoy_method": "joint"}
+        self.settings, self.result = settings, solve(self.point)
+        self.has_key = _key(self.result) > 0
+        self.result_with = cache(lambda name, value: solve(self.point_with(name, value)))
+
+    def point_with(self, name: str, value: Any) -> Point:
+        point = resolved_point(changed(self.settings, self.point, name, value))
+        # Correlated phases stay two blocks until they are perfect.
+        return replace(point, phase_model=self.point.phase_model) if point.q < 1 else point
+
+    def explanation(self, progress: Callable[[int, int], None]) -> Explanation:
+        point, result = self.point, self.result
+        known = table.imperfections(point)
+        perfect = {each.name: each.perfect for each in known} | LOSSES
+        faults = [name for name, value in perfect.items() if present(point, name) != value]
+        limited = [each for each in known if each.name in (*faults, *table.ALWAYS_LIMITED)]
+        limited += filter(None, [table.block_size(self.settings, point)])
+        found: dict[str, float | None] = {}
+        for done, each in enumerate(limited):
+            progress(done, len(limited) + 1)
+            found[each.name] = self._limit(each)
+        found |= self._loss_limits()
+        progress(len(limited) + 1, len(limited) + 1)
+        limits = {name: value for name, value in found.items() if value is not None}
+        if "q" in limits and point.phase_model:
+            limits["visibility"] = _visibility_of(limits["q"], point.phase_model)
+        assert result.key_rate is not None
+        return Explanation(
+            key_rate=result.key_rate,
+            key_length=result.key_length,
+            bits_per_second=result.bits_per_second,
+            status=result.status,
+            message=result.message.replace(SEE_EXPLAIN, ""),
+            if_perfect=_ranked({x: _key(self.result_with(x, perfect[x])) for x in faults}),
+            if_chosen=_ranked(dict(self._choices())),
+            limits=limits,
+            present={name: present(point, name) for name in (*faults, *found, *limits)},
+        )
+
+    def _choices(self) -> Iterator[tuple[str, float]]:
+        for name, value in table.CHOICES.items():
+            try:
+                is_new = self.point_with(name, value).point_id != self.point.point_id
+            except InputError:
+                continue  # it does not apply to this point
+            if is_new and (key := _key(self.result_with(name, value))) > _WORTHWHILE * _key(
+                self.result
+            ):
+                yield name, key
+
+    def _limit(self, each: Imperfection) -> float | None:
+        now = present(self.point, each.name)
+        good, worst = (now, each.worst) if self.has_key else (each.perfect, now)
+        if good == worst:
+            return None
+        start = self.result if self.has_key else self.result_with(each.name, good)
+        if not _key(start) > 0:
+            return None
+        end = limit(
+            lambda badness: self.point_with(each.name, each.value(badness)),
+            each.badness(good),
+            each.badness(worst),
+            self._settled(start),
+            None if each.usual_end is None else each.badness(each.usual_end),
+        )
+        return None if end is None else each.value(end)
+
+    def _loss_limits(self) -> dict[str, float | None]:
+        """One search for the dB to spare, which are negative with no key."""
+        point = self.point
+        own = {
+            "distance_km": point.distance_km * point.attenuation_db_per_km,
+            "loss_db": point.loss_db,
+            "detector_efficiency": -10 * math.log10(point.detector_efficiency),
+        }
+        most = max(own, key=own.__getitem__)
+        start = self.result if self.has_key else self.result_with(most, LOSSES[most])
+        good, worst = (0, _MOST_SPARE_DB) if self.has_key else (-own[most], 0)
+        end = None
+        if _key(start) > 0:
+            end = limit(
+                lambda x: replace(point, loss_db=point.loss_db + x / table.NEPERS_PER_DB),
+                good * table.NEPERS_PER_DB,
+                worst * table.NEPERS_PER_DB,
+                self._settled(start),
+            )
+        names = [name for name in own if own[name] or name == "loss_db"]
+        if end is None:
+            return dict.fromkeys(names)
+        spare = end / table.NEPERS_PER_DB
+        limits = {
+            "distance_km": point.distance_km + spare / (point.attenuation_db_per_km or math.inf),
+            "loss_db": point.loss_db + spare,
+            "detector_efficiency": point.detector_efficiency * 10 ** (-spare / 10),
+        }
+        return {name: limits[name] if own[name] + spare >= 0 else None for name in names}
+
+    def _settled(self, result: KeyRate) -> Point:
+        """It carries the values that the result's search found."""
+        names = self.point.optimised_keys
+        return self.point.with_values({name: result.settings[name] for name in names})
+
+
+def _key(result: KeyRate) -> float:
+    return (result.key_rate or 0.0) if result.key_length is None else result.key_length
+
+
+def _ranked(results: dict[str, float]) -> dict[str, float]:
+    return dict(sorted(results.items(), key=lambda item: -item[1]))
+
+
+def _visibility_of(q: float, model: str) -> float:
+    return float(brentq(lambda v: q_from_visibility(v, phase_model=model) - q, 0, 1, xtol=1e-20))

@@ -1,0 +1,1 @@
+"""Sweeps that are submitted to a cluster as jobs."""

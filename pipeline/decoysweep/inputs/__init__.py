@@ -1,0 +1,1 @@
+"""All that a user hands in: parameters, specs, device files and tables."""

@@ -1,0 +1,204 @@
+"""One block of a log: its rows, and how they are read."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import cached_property
+from itertools import cycle
+from typing import Any
+
+from decoysdp.errors import InputError
+from decoysdp.protocols import Protocol
+from decoysweep.common.text import naming
+from decoysweep.inputs.counts import by_basis, by_outcome, cells, levels, pulses
+from decoysweep.inputs.counts.key_basis import Commoner, key_basis_of
+from decoysweep.inputs.counts.layout import Layout
+from decoysweep.inputs.counts.reading import SENT_MEANINGS, Reading
+from decoysweep.inputs.counts.table import Record, Sheet, Table
+from decoysweep.inputs.formats.titles import listed, seconds_in
+
+CELL_END, ROW_END = "\0", "\n"  # no cell holds either
+_IN_TURN = (
+    "the time or the run changes from row to row. A key needs levels and bases that were drawn at "
+    "random for each pulse, and not measured in turn."
+)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the blocks of a log have in common."""
+
+    path: str | None
+    place: str  # what a message calls a row
+    layout: Layout
+    label: str | None  # the column that names a block
+    commoner: Commoner | None
+    ignored: tuple[str, ...]
+    notes: tuple[str, ...]
+    has_levels_in_turn: bool = False  # its rows have their own times or runs
+
+
+@dataclass(frozen=True)
+class CountsFile:
+    """A table that has been found, and waits for the protocol that gives its names a meaning."""
+
+    shape: Shape
+    reading: Reading
+    name: str
+    packed: str  # each row's number, and its cells that are used
+    fault: str = ""
+
+    @property
+    def path(self) -> str | None:
+        return self.shape.path
+
+    @property
+    def lists_outcomes(self) -> bool:
+        return self.shape.layout.has("outcome")
+
+    @property
+    def ignored(self) -> tuple[str, ...]:
+        """The numeric columns that are not used, and that the user did not say to ignore."""
+        return self.shape.ignored
+
+    @property
+    def works_out_sent(self) -> bool:
+        return self._sent_is in (pulses.GIVEN, "block")
+
+    @property
+    def has_pulses(self) -> bool:
+        """False for gains that are taken as exact."""
+        return self._sent_is is not None or not self.shape.layout.has("gain")
+
+    @property
+    def rows(self) -> list[Record]:
+        """The cells that are used, as they were typed, in the rows of a long table."""
+        return [
+            (f"{self.shape.place} {number}", row)
+            for number, found in self._cells
+            for row in self.shape.layout.long_rows(found)
+        ]
+
+    @property
+    def time(self) -> float | None:
+        """In seconds. A date counts from 1970, in UTC unless it has a zone."""
+        layout = self.shape.layout
+        if not (layout.has("time_s") and self._cells):
+            return None
+        place = layout.columns["time_s"]
+        text = self._cells[0][1][place]
+        with suppress(ValueError):
+            seconds = float(text.replace(",", ".")) * seconds_in(layout.header[place])
+            return seconds if math.isfinite(seconds) else None
+        with suppress(ValueError, OverflowError):
+            moment = datetime.fromisoformat(text)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        return None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the table was read."""
+        notes = list(self.shape.notes)
+        if self.shape.layout.has("basis"):
+            notes.append(key_basis_of(self.shape.commoner, self.reading)[1])
+        if self._sent_is == pulses.GIVEN:
+            notes.append(f"A block is taken to have {self.reading.pulses:.12g} pulses (pulses).")
+        elif self._sent_is:
+            notes.append(f"The column of pulses counts {SENT_MEANINGS[self._sent_is]} (sent_is).")
+        if self._sent_is == "sifted":
+            notes.append("Their total is then an estimate, so a key needs the block's own pulses.")
+        elif self._sent_is not in (None, "alice"):
+            notes.append("The pulses are shared out by the stated probabilities.")
+        if self.shape.has_levels_in_turn:
+            notes.append(_IN_TURN[0].upper() + _IN_TURN[1:])
+        if self.ignored:
+            notes.append(f"Numbers not used: {listed(self.ignored, 50)}.")
+        return (*notes, *self.reading.notes)
+
+    def reread(self, **options: Any) -> "CountsFile":
+        """The same block with another `sent_is`, `key_basis`, `levels` or `unrecorded`."""
+        return replace(self, reading=replace(self.reading, **options))
+
+    def refuse_ignored(self) -> None:
+        """A key may not rest on a table of which some numbers were passed over unasked."""
+        with naming(self.path):
+            if self.shape.has_levels_in_turn:
+                raise InputError(f"{_IN_TURN} If they were, list that column in --ignore")
+            if self.ignored:
+                raise InputError(
+                    f"has numbers that would not be used: {listed(self.ignored)}. Say what they "
+                    "are with --columns, or list them in --ignore if they do not bear on the key"
+                )
+
+    def table(self, protocol: Protocol, unrecorded: bool = False) -> Table:
+        """`unrecorded` says that absent rows were not recorded, and are no mistake."""
+        with naming(self.path):
+            if self.fault:
+                raise InputError(self.fault)
+            reading = replace(self.reading, unrecorded=unrecorded or self.reading.unrecorded)
+            sheet = Sheet(self._checked_rows(), self._sent_is)
+            if self.lists_outcomes:
+                if reading.key_basis == "X":
+                    raise InputError("key_basis: is for a table by basis; states have their names")
+                self._check_detectors(protocol)
+                table = by_outcome.laid_out(sheet, protocol, reading)
+            else:
+                key_basis = key_basis_of(self.shape.commoner, reading)[0]
+                table = by_basis.laid_out(sheet, protocol, reading, key_basis)
+            return replace(table, leak=_leak(sheet)) if sheet.has("leak") else table
+
+    def _check_detectors(self, protocol: Protocol) -> None:
+        for part in self.shape.layout.parts:
+            try:
+                if "outcome" in part.labels:
+                    by_outcome.outcome_of(dict(part.labels), protocol)
+            except InputError as error:
+                raise InputError(
+                    "each numeric column is taken for a detector's, unless --columns or --ignore "
+                    f"says otherwise; {error}"
+                ) from None
+
+    @cached_property
+    def _cells(self) -> list[tuple[str, dict[int, str]]]:
+        places = self.shape.layout.places
+        rows = (line.split(CELL_END) for line in self.packed.split(ROW_END)[:-1])
+        return [(number, dict(zip(places, rest, strict=True))) for number, *rest in rows]
+
+    @property
+    def _sent_is(self) -> str | None:
+        layout, reading = self.shape.layout, self.reading
+        if layout.has("sent"):
+            return reading.sent_is or layout.sent_is or "alice"
+        has_chances = reading.decoy_probabilities or layout.has("level_probability")
+        if layout.has_silences or (layout.has("gain") and not has_chances):
+            return None
+        return pulses.GIVEN if reading.pulses else None
+
+    def _checked_rows(self) -> list[Record]:
+        layout, rows = self.shape.layout, []
+        for part, (where, row) in zip(cycle(layout.parts), self.rows):
+            if part.labels:
+                where += f" ({' '.join(dict.fromkeys(part.labels.values()))})"
+            with cells.naming(where):
+                rows.append((where, self._with_intensity(layout.checked(part, row))))
+        return rows
+
+    def _with_intensity(self, row: dict[str, str]) -> dict[str, str]:
+        label, text = levels.level_of(row), row.get("intensity")
+        if levels.needs_intensity(row, self.reading):
+            row["intensity"] = repr(levels.intensity_of(label, self.reading))
+            if text is None or levels.is_a_name(label):
+                row["level"] = label
+        return row
+
+
+def _leak(sheet: Sheet) -> int:
+    leaks = set()
+    for where, row in sheet.rows:
+        with cells.naming(where):
+            leaks |= {cells.whole("leak", row["leak"])} if row["leak"] else set()
+    if len(leaks) != 1:
+        problem = "differs between its rows" if leaks else "is empty"
+        raise InputError(f"{sheet.rows[0][0]}: leak: must be the whole block's, but {problem}")
+    return leaks.pop()

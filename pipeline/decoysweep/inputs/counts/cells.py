@@ -1,0 +1,70 @@
+"""One cell of a table of counts, as a number or a name."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from decoysdp.errors import InputError
+from decoysweep.common.text import folded, shorten, suggestion, to_decimal
+from decoysweep.inputs.parameters.point import checked_value
+
+MAX_COUNT = 10**18
+
+
+@contextmanager
+def naming(where: str) -> Iterator[None]:
+    """Put the row's place before any complaint about it."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def intensity(text: str) -> float:
+    try:
+        # No intensity reaches a thousand, so a comma can only be a decimal one.
+        return checked_value("decoy_intensities", [text.replace(",", ".")])[0]
+    except InputError as error:
+        raise InputError(str(error).replace("decoy_intensities", "intensity")) from None
+
+
+def named(column: str, text: str, names: tuple[str, ...]) -> str:
+    # A spreadsheet writes the state 1 as 1.0, and the state + as '+.
+    wanted = folded(re.sub(r"^'|(?<=\d)[.,]0+$", "", text))
+    for name in names:
+        if folded(name) == wanted:
+            return name
+    raise InputError(f"unknown {column} {shorten(text)}: {suggestion(wanted, names)}")
+
+
+def whole(column: str, text: str) -> int:
+    """A count, with or without marks between its thousands."""
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]000", text):
+        raise InputError(f"{column}: {text} is ambiguous; write it with no separator")
+    grouped = re.fullmatch(r"([1-9]\d{0,2}([.,' _])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,]0+)?", text)
+    try:
+        value = to_decimal(grouped[1].replace(grouped[2], "") if grouped else text)
+    except ValueError as error:
+        raise InputError(f"{column}: {error}") from None
+    if not 0 <= value <= MAX_COUNT or value != value.to_integral_value():
+        raise InputError(
+            f"{column}: must be a whole number from 0 to {MAX_COUNT:.0e}, not {shorten(text)}"
+        )
+    return int(value)
+
+
+def share(column: str, text: str, in_percent: bool) -> float:
+    """A chance, which a % in the cell or in its column's title divides by 100."""
+    try:
+        # No chance reaches a thousand, so a comma can only be a decimal one.
+        value = to_decimal(text.removesuffix("%").replace(",", "."))
+    except ValueError as error:
+        raise InputError(f"{column}: {error}") from None
+    if in_percent or text.endswith("%"):
+        value /= 100
+    if not 0 <= value <= 1:
+        raise InputError(
+            f"{column}: must be from 0 to 1, not {shorten(text)}; for percentages, put % in the "
+            "column's title"
+        )
+    return float(value)

@@ -1,0 +1,89 @@
+"""The columns that a table of counts may have, and the other names that they go by."""
+
+import re
+
+from decoysweep.inputs.formats.titles import Form
+
+CLICKS = ("count", "counts", "clicks", "detections", "detected", "events")
+OTHER_NAMES = {
+    "intensity": ("mu", "μ", "µ", "intensity_mu", "mean_photon_number", "photons_per_pulse"),
+    "state": ("alice", "alice_state", "state_sent", "sent_state"),
+    "outcome": ("detector", "bob", "bob_outcome", "result"),
+    "count": CLICKS,
+    "sent": ("pulses", "pulses_sent", "sent_pulses", "n_sent", "transmitted", "total_pulses"),
+    "basis": ("bases", "base"),
+    "detections": (*CLICKS, "sifted", "sifted_bits", "sifted_counts", "n_det"),
+    "errors": ("error", "error_count", "error_counts", "bit_errors", "wrong", "n_err"),
+    "opened": ("tested", "disclosed", "compared", "sampled", "revealed", "sample_size"),
+    "multi_clicks": ("multi_click", "multiple_clicks", "double_clicks"),
+    "gain": ("yield", "gains", "q_mu", "q_μ", "detection_probability"),
+    "qber": ("error_rate", "e_mu", "e_μ", "ber", "bit_error_rate"),
+    "leak": ("leak_bits", "leak_ec", "ec_leak", "lambda_ec", "λ_ec", "syndrome_bits"),
+    "block": ("block_id", "block_number", "block_no", "block_index", "run", "run_id", "frame"),
+    "time_s": ("time", "timestamp", "time_ms", "time_min", "time_h", "datetime", "date_time"),
+    "distance_km": ("distance", "km", "length_km", "fibre_km", "fiber_km"),
+    "loss_db": ("channel_loss_db", "total_loss_db", "attenuation_db"),
+}
+SYMBOLS = {
+    "sent": ("N",),
+    "count": ("n",),
+    "detections": ("n",),
+    "errors": ("m",),
+    "gain": ("Q",),
+    "qber": ("E",),
+    "time_s": ("t",),
+}
+COUNTS = ("count", "sent", "detections", "errors", "opened", "multi_clicks", "leak")
+SHARES = ("gain", "qber", "probability", "level_probability", "basis_probability")
+# Any of these can tell one block of a log from the next.
+BLOCK_LABELS = ("block", "time_s", "distance_km", "loss_db")
+OF_ANY_TABLE = ("level", "probability", "level_probability", "leak", *BLOCK_LABELS)
+
+# A numeric column with such a title would plainly change the result, and this is how to use it.
+WEIGHTY = {
+    r"compar|sampl|opened|tested|disclos|reveal|checked|sacrific|test_?(bits|rounds|size)": (
+        "if errors were counted in only so many rounds, give those in opened, beside errors"
+    ),
+    r"(double|multi\w*)_?(click|count|detect)|coincidence": (
+        "multiple clicks go in multi_clicks, or under the outcome multi-click"
+    ),
+    r"dark|background": "give the detectors' as dark_count, and subtract none from the counts",
+    r"(intensity|mu|μ)_?(err|tol|unc|std|sigma|min|max|fluct)": "give it as intensity_tolerance",
+    r"^f_?ec$|(ec|reconciliation)_(in)?efficiency": "give it as f_ec, or the bits sent as leak",
+}
+_OF_THE_LEAK = {
+    r"leak|syndrome|parit(y|ies)|(^|_)ec_(bits|bytes)": (
+        "give all the bits that error correction sent for a block as leak"
+    )
+}
+
+
+def _form(required: tuple[str, ...], *optional: str) -> Form:
+    others = tuple(name for name in (*optional, *OF_ANY_TABLE) if name not in required)
+    has_gains = "gain" in required  # without which E could as well be a count of errors
+    symbols = {name: each for name, each in SYMBOLS.items() if has_gains or name != "qber"}
+    return Form(required, others, OTHER_NAMES, symbols)
+
+
+def _long_forms(level: str) -> tuple[Form, ...]:
+    sifted, more = (level, "basis", "detections"), ("multi_clicks", "basis_probability")
+    return (
+        _form((level, "state", "outcome", "count"), "sent"),
+        _form((*sifted, "sent", "errors"), "opened", *more),
+        _form((*sifted, "sent", "qber"), *more),
+        _form((level, "gain", "qber"), "sent", "basis", *more),
+        _form((*sifted, "errors"), "opened", *more),
+        _form((*sifted, "qber"), *more),
+    )
+
+
+LONG = (*_long_forms("intensity"), *_long_forms("level"))
+BY_DETECTOR = tuple(_form((level, "state"), "sent") for level in ("intensity", "level"))
+BESIDE_WIDE = _form((), "intensity", "basis", "sent")
+
+
+def how_to_use(title: str, uses_leak: bool = False) -> str | None:
+    """Advice, if leaving this column out would plainly change the result."""
+    words = re.sub(r"\W+", "_", title[:100].lower())
+    weighty = WEIGHTY | _OF_THE_LEAK if uses_leak else WEIGHTY
+    return next((advice for marks, advice in weighty.items() if re.search(marks, words)), None)

@@ -1,0 +1,44 @@
+"""Whether a column `sent` can count what it is taken to count."""
+
+from collections.abc import Sequence
+
+from decoysdp.errors import InputError
+from decoysdp.protocols.base import Protocol
+from decoysweep.inputs.counts import cells
+from decoysweep.inputs.counts.pulses import Group
+from decoysweep.inputs.counts.reading import SENT_MEANINGS, Reading
+
+
+def check_meaning(groups: Sequence[Group], protocol: Protocol, reading: Reading) -> None:
+    """Refuse a `sent` by basis that cannot be Alice's, and plainly is something else."""
+    key = protocol.announcements[0].states
+    z, x = ([g for g in groups if (g.states == tuple(key)) == is_key] for is_key in (True, False))
+    if not (z and x and "detections" in z[0].rows[0]):
+        return
+    sent, clicks = (
+        [sum(cells.whole(name, group.cell(name)) for group in basis) for basis in (z, x)]
+        for name in ("sent", "detections")
+    )
+    alice, bob = reading.z_probability, z[0].sifting / x[0].sifting
+    if min(*clicks, *sent) < 100 or (alice is None and not reading.bob_follows_alice):
+        return
+    odds = alice / (1 - alice) if alice else sent[0] / sent[1]
+    bob = bob if alice else odds
+
+    def near(one: float, other: float, factor: float = 1.2) -> bool:
+        return 1 / factor < one / other < factor
+
+    is_even = sorted(g.sent for g in z) == sorted(g.sent for g in x)
+    if is_even and not (near(odds, 1) if alice else near(clicks[0], clicks[1], 4)):
+        meaning, sign = "level", "is the same in both bases, and their detections are not"
+        if near(clicks[0], clicks[1] * bob):
+            return
+    elif not near(bob, 1, 2) and near(sent[0] / sent[1], odds * bob) and alice:
+        meaning, sign = "sifted", "goes as Alice's chance of a basis times Bob's"
+    else:
+        return
+    raise InputError(
+        f"sent: must count {SENT_MEANINGS['alice']}, but it {sign}. If it counts "
+        f"{SENT_MEANINGS[meaning]}, give --sent-is {meaning} with --z-probability. If it is "
+        "Alice's, give --sent-is alice, and her and Bob's chances of the key basis"
+    )

@@ -1,0 +1,1 @@
+"""What one point is worth, and the plan that proves its length."""

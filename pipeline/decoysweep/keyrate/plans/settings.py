@@ -1,0 +1,97 @@
+"""The settings that a plan holds for, and the protocol and round that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from decoysdp.finite.plan import Security
+from decoysdp.finite.rounds import Round
+from decoysdp.protocols import BUILT_IN, Device, Protocol
+from decoysdp.source.phase import blocks_in_a_run
+from decoysweep.inputs.formats.device_file import device_protocol
+from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.point import Point
+
+FIRST_SETTINGS = (
+    "protocol",
+    "device",
+    "q",
+    "visibility",
+    "phase_model",
+    "dark_count",
+    "x_fraction",
+    "z_probability",
+    "bob_z_probability",
+    "bob_cutoff",
+    "intensity_tolerance",
+    "intensity_floor",
+    "test_fraction",
+    "blocks",
+    "f_ec",
+    "epsilon_secrecy",
+    "epsilon_correctness",
+)
+
+
+def _settings_among(kind: Any) -> tuple[str, ...]:
+    names = (each.name for each in fields(kind) if each.name in PARAMETERS.keys() - {"protocol"})
+    return tuple(name for name in names if not PARAMETERS[name].shown_by_counts)
+
+
+_OF_THE_DEVICE, _OF_THE_ROUND = _settings_among(Device), _settings_among(Round)
+# A plan states these only where they are off their defaults, so its format stays as it is.
+ADDED_SETTINGS = tuple(
+    name
+    for name in dict.fromkeys(("key_rounds", *_OF_THE_DEVICE, *_OF_THE_ROUND))
+    if name not in FIRST_SETTINGS
+)
+
+
+def plan_settings(point: Point, round_: Round) -> dict[str, Any]:
+    values = point.parameters() | {name: getattr(point.device, name) for name in _OF_THE_DEVICE}
+    values |= {name: getattr(round_, name) for name in _OF_THE_ROUND}
+    values |= {"test_fraction": float(round_.test_fraction), "blocks": list(round_.blocks)}
+    values["key_rounds"] = "tallied" if round_.tallied else "hidden"
+    added = [name for name in ADDED_SETTINGS if values[name] != PARAMETERS[name].default]
+    return with_the_rounds_z({name: values[name] for name in (*FIRST_SETTINGS, *added)}, round_)
+
+
+def z_share(round_: Round) -> float:
+    """How often Alice sends a key state."""
+    in_z = list(round_.protocol.announcements[0].states)
+    return float(f"{round_.chances[:, in_z].sum() / round_.chances.sum():.14g}")
+
+
+def with_the_rounds_z(settings: Mapping[str, Any], round_: Round) -> dict[str, Any]:
+    """The proof takes Alice's chances from the round, and `z_probability` only as Bob's default."""
+    stated, actual = settings["z_probability"], z_share(round_)
+    if stated is None or abs(stated - actual) < 1e-12:
+        return dict(settings)
+    limits = PARAMETERS["z_probability"].limits
+    changes = {"z_probability": min(max(actual, limits["ge"]), limits["le"])}
+    if settings["protocol"].startswith("bb84"):
+        changes["bob_z_probability"] = settings["bob_z_probability"] or stated
+    return dict(settings) | changes
+
+
+def protocol_of(settings: Mapping[str, Any]) -> Protocol:
+    device = Device(**{name: settings[name] for name in _OF_THE_DEVICE if name in settings})
+    if settings["device"]:
+        return device_protocol(settings["device"], device)
+    return BUILT_IN[settings["protocol"]](device)
+
+
+def round_of(settings: Mapping[str, Any], protocol: Protocol, **tables: Any) -> Round:
+    """`settings` are a plan's or a point's, and `tables` the round's arrays."""
+    values = {name: settings[name] for name in _OF_THE_ROUND if name in settings}
+    values |= {
+        "blocks": tuple(values["blocks"]),
+        "tallied": settings.get("key_rounds") == "tallied",
+    }
+    return Round(protocol=protocol, **values, **tables)
+
+
+def security_of(settings: Mapping[str, Any]) -> Security:
+    """That of one block."""
+    whole = Security(settings["epsilon_secrecy"], settings["epsilon_correctness"])
+    return whole.shared_by(blocks_in_a_run(settings["phase_model"]))

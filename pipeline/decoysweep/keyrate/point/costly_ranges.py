@@ -1,0 +1,48 @@
+"""Which of a point's ranges take its key, found by solving without them."""
+
+from dataclasses import replace
+from typing import Any
+
+from decoysdp.errors import SolverError
+from decoysweep.inputs.parameters.point import Point
+from decoysweep.keyrate.point.design import Design
+
+_ROUGH = 1e-3
+_NO_RANGE: dict[str, dict[str, Any]] = {
+    "leakage": {"leakage": 0.0},
+    "state_tolerance_deg": {"state_tolerance_deg": 0.0},
+    "detector_tolerance": {"detector_tolerance": 0.0},
+    "the range of dark_count_min and dark_count_max": {
+        "dark_count_min": None,
+        "dark_count_max": None,
+    },
+    "intensity_tolerance": {"intensity_tolerance": 0.0},
+    "intensity_floor": {"intensity_floor": 0.0},
+}
+
+
+def range_at_fault(point: Point) -> str | None:
+    """For a point with no key, and with every setting fixed."""
+    present = {
+        name: exact
+        for name, exact in _NO_RANGE.items()
+        if any(getattr(point, key) != value for key, value in exact.items())
+    }
+    all_exact = {key: value for exact in present.values() for key, value in exact.items()}
+    if not present or not _gives_key(replace(point, **all_exact)):
+        return None
+    alone = [
+        name
+        for name, exact in present.items()
+        if len(present) == 1 or _gives_key(replace(point, **exact))
+    ]
+    which = " or ".join(alone) or f"several of {', '.join(present)}"
+    return f"an exact device would give key, and its ranges take it all; narrow {which}"
+
+
+def _gives_key(point: Point) -> bool:
+    design = Design(point)
+    try:
+        return design.budget(design.planned(_ROUGH)).balance > 0
+    except SolverError:
+        return False

@@ -1,0 +1,135 @@
+"""The settings to be optimised as one vector, its limits, and a first guess from the point alone.
+
+Intensities are searched on a log scale and shares as log odds. Each axis is then stretched so that
+the logarithm of the key curves about equally along all of them.
+
+In a long block the key can have two peaks, up to 7% apart: one with many test rounds and a brighter
+decoy, and one with few and a faint decoy. There the first guess is near one, and a second near the
+other.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit, softmax
+
+from decoysdp.numerics.linalg import Array
+from decoysweep.inputs.parameters.point import Point
+from decoysweep.keyrate.point.intensity_search import LIMITS
+
+_INTENSITY_LIMITS = (math.log(LIMITS[0]), math.log(LIMITS[1]) - 1e-9)
+_ODDS_LIMITS = (-13.8, 13.8)
+# A decoy's probability, over the signal's.
+_DECOY_ODDS_LIMITS = (-13.8, 4.6)
+_PROBABILITIES = "decoy_probabilities"
+# A block is long when it spends less than this share on tests.
+_LONG_BLOCK = 0.1
+# Its two guesses send the test basis this many times as often as the usual rule would.
+_RICH, _LEAN = 3.0, 0.4
+# How far one climb may move a logarithm, or log odds.
+_REACH = 2.5
+
+
+@dataclass(frozen=True)
+class _Axis:
+    name: str
+    guess: float
+    limits: tuple[float, float]
+    stretch: float
+    leaner: float = 0.0  # from the first guess to the second
+
+
+class SearchSpace:
+    def __init__(self, point: Point, dimming: float = 1.0) -> None:
+        """`dimming` scales the intensities of the first guess."""
+        self.point = point
+        self._axes = [
+            axis for name in point.optimised_settings for axis in _axes(point, name, dimming)
+        ]
+        self._stretches = np.array([axis.stretch for axis in self._axes])
+        self.limits = np.array([axis.limits for axis in self._axes]) * self._stretches[:, None]
+        self.reach = _REACH * self._stretches
+        first = np.array([axis.guess for axis in self._axes])
+        second = first + [axis.leaner for axis in self._axes]
+        self.guess = np.clip(first * self._stretches, *self.limits.T)
+        self.second_guess = np.clip(second * self._stretches, *self.limits.T)
+
+    def point_at(self, position: Array) -> Point:
+        values: dict[str, Any] = {}
+        odds = [0.0]
+        for axis, x in zip(self._axes, position / self._stretches, strict=True):
+            if axis.name == _PROBABILITIES:
+                odds.append(x)
+                values[axis.name] = tuple(softmax(odds)[1:].tolist())
+            else:
+                values[axis.name] = math.exp(x) if "intensit" in axis.name else float(expit(x))
+        return self.point.with_values(values)
+
+    def position_of(self, settled: Point) -> Array:
+        """The inverse of `point_at`."""
+        chances = settled.decoy_probabilities or ()
+        odds = iter(np.log(chances) - math.log1p(-math.fsum(chances)))
+        values = []
+        for axis in self._axes:
+            name, value = axis.name, settled.value_of(axis.name)
+            scale = math.log if "intensit" in name else logit
+            values.append(next(odds) if name == _PROBABILITIES else scale(value))
+        return np.clip(np.array(values) * self._stretches, *self.limits.T)
+
+    def box_around(self, position: Array) -> Array:
+        """Limits for one climb. A wild step could make a share too small to have a slope."""
+        return np.clip(
+            position[:, None] + np.outer(self._stretches, [-_REACH, _REACH]),
+            *self.limits.T[:, :, None],
+        )
+
+    def is_held_by(self, box: Array, position: Array) -> bool:
+        is_near = abs(box - position[:, None]) < 0.01 * self._stretches[:, None]
+        return bool((is_near & (box != self.limits)).any())
+
+    def on_limits(self, position: Array) -> list[str]:
+        distances = abs(self.limits - position[:, None]).min(axis=1) / self._stretches
+        names = [axis.name for axis, d in zip(self._axes, distances, strict=True) if d < 0.01]
+        return list(dict.fromkeys(names))
+
+
+def _axes(point: Point, name: str, dimming: float) -> list[_Axis]:
+    spent = _share_spent_on_tests(point)
+    signal = point.signal_intensity or dimming * (0.7 - 0.5 * spent) * _unsaturated(point)
+    is_long = 0 < spent < _LONG_BLOCK
+    if name == "signal_intensity":
+        return [_Axis(name, math.log(signal), _INTENSITY_LIMITS, 0.9)]
+    if name.startswith("decoy_intensities"):
+        searched = [each for each in point.optimised_settings if each.startswith("decoy_int")]
+        guess = signal * 0.7 * math.sqrt(spent) / 8 ** searched.index(name)
+        fainter = is_long * math.log(spent) / 2
+        return [_Axis(name, math.log(guess), _INTENSITY_LIMITS, 0.8 * math.sqrt(spent), fainter)]
+    if name == _PROBABILITIES:
+        # Dark counts are all that a vacuum decoy has to measure, so it needs few pulses.
+        shares = [spent / (10 if each == 0 else 1) for each in point.decoy_intensities]
+        return [_Axis(name, math.log(x), _DECOY_ODDS_LIMITS, 0.7 * math.sqrt(x)) for x in shares]
+    if point.key_bases == "both" and "z_probability" in name:
+        return [_Axis(name, logit(1 - spent), _ODDS_LIMITS, math.sqrt(spent))]
+    rare = {"test_fraction": spent / 4, "x_fraction": spent}.get(name, 0.7 * spent)
+    stretch = 1.2 * math.sqrt(rare)
+    if "z_probability" not in name:
+        return [_Axis(name, logit(rare), _ODDS_LIMITS, stretch)]
+    odds = -logit(rare) - is_long * math.log(_RICH)
+    return [_Axis(name, odds, _ODDS_LIMITS, stretch, is_long * math.log(_RICH / _LEAN))]
+
+
+def _share_spent_on_tests(point: Point) -> float:
+    """Roughly the best share of decoys or of test rounds. It falls as a power of the key rounds."""
+    if not point.is_finite:
+        return 0.0
+    dimmed = _unsaturated(point)
+    kept = dimmed / (1 + 0.3 * dimmed * point.transmittance * point.link.dead_pulses)
+    events = point.sifted_bits or 0.3 * (point.pulses or 0) * point.transmittance * kept
+    return min(max(4 * max(events, 1) ** -0.22, 1e-3), 0.45)
+
+
+def _unsaturated(point: Point) -> float:
+    """The μ at which μe^(−μ)/(1 + kμ) peaks, with k the transmittance times the dead pulses."""
+    return 2 / (1 + math.sqrt(1 + 4 * point.transmittance * point.link.dead_pulses))

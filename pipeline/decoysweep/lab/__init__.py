@@ -1,0 +1,1 @@
+"""Score a lab's counts: one block, or a log of many."""

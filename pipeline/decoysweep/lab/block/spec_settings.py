@@ -1,0 +1,98 @@
+"""What the spec that designed a link says of its blocks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from decoysdp.errors import InputError
+from decoysweep.common.spec_words import OPTIMISE
+from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.hardware_rules import trusts_dark_counts
+from decoysweep.inputs.parameters.named_files import DeviceText
+from decoysweep.inputs.parameters.point import Point
+from decoysweep.inputs.specs.spec import SpecSource, load_spec
+from decoysweep.keyrate.point.design import Design
+from decoysweep.keyrate.point.hardware import caveats, with_dark_range
+
+_LASER = {"q", "visibility", "phase_model"}
+_OF_THE_RECEIVER = ("x_fraction", "bob_z_probability")  # no table shows them
+
+
+def spec_settings(
+    source: SpecSource, given: Mapping[str, Any], has_plan: bool
+) -> tuple[dict[str, Any], tuple[float, ...], list[str]]:
+    """The settings that `given` leaves to the spec, its intensities with the signal's first, and
+    what the proof says of its detectors."""
+    spec = load_spec(source)
+    if len(spec) != 1:
+        swept = ", ".join(name for name, values in spec.axes.items() if len(values) > 1)
+        raise InputError(f"spec: must have one point, but has {len(spec):,}; it sweeps {swept}")
+    point = next(iter(spec))
+    stated = {name: values[0] for name, values in spec.axes.items()}
+    stated["protocol"] = DeviceText(point.device_text) if point.device_text else point.protocol
+    if not stated.keys() & _LASER:
+        stated["q"] = point.q
+    if point.duration_s and point.pulses:
+        stated["pulses"] = point.pulses
+    searched = {name for name, value in stated.items() if _is_searched(value)}
+    for name in _OF_THE_RECEIVER:
+        if name in searched and name not in given and not has_plan:
+            raise InputError(
+                f"spec: leaves {name} to a search, and counts cannot show it; give the value that "
+                "the link runs with"
+            )
+    stated = {k: v for k, v in stated.items() if k not in searched and v is not None}
+
+    intensities: tuple[float, ...] = ()
+    chances = stated.pop("decoy_probabilities", None)
+    if "decoy_intensities" not in searched:
+        decoys = point.decoy_intensities
+        if "signal_intensity" in stated:
+            intensities = (stated["signal_intensity"], *sorted(decoys))
+        if chances and point.decoy_probabilities:
+            by_brightness = sorted(zip(decoys, point.decoy_probabilities, strict=True))
+            stated["decoy_probabilities"] = tuple(chance for _, chance in by_brightness)
+    # The table's own intensity may be a measured one, so name the signal only if that is needed.
+    if intensities and intensities[0] == max(intensities):
+        del stated["signal_intensity"]
+    if (point.afterpulse or point.dark_count_profile) and trusts_dark_counts(point.protocol):
+        if has_plan and point.optimised_settings:  # its range is for the settings that it found
+            stated = {k: v for k, v in stated.items() if k not in ("protocol", "dark_count_max")}
+        elif "dark_count_max" not in given:
+            stated |= _dark_range(point, given)
+    overruled = set(given)
+    if "q" in given and point.phase_model == "correlated":
+        raise InputError(
+            "q: would overrule the spec's correlated phases, under which a block is half a run; "
+            "give a visibility, or change the spec"
+        )
+    if "q" in given:
+        overruled |= _LASER
+    if "visibility" in given:
+        overruled.add("q")
+    settings = {
+        name: value
+        for name, value in stated.items()
+        if name not in overruled
+        and (name in ("pulses", "decoy_probabilities") or not PARAMETERS[name].shown_by_counts)
+    }
+    return settings, intensities, caveats(point)
+
+
+def _dark_range(point: Point, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The channel is left out, but what it adds to dark counts in Bob's POVM must stay in range."""
+    if given.keys() & {"protocol", "dark_count"} or (point.afterpulse and point.optimised_settings):
+        raise InputError(
+            "spec: its afterpulses or background add to this receiver's dark counts, by an amount "
+            "that a flag or a search leaves open; give dark_count_max"
+        )
+    if point.optimised_settings:
+        proved = with_dark_range(point, max(point.dark_count_profile or (0.0,)))
+    else:
+        proved = Design(point).proved_point
+    if proved.device_text:
+        return {"protocol": DeviceText(proved.device_text)}
+    return {"dark_count_max": proved.dark_count_max} if proved.dark_count_max else {}
+
+
+def _is_searched(value: Any) -> bool:
+    return OPTIMISE in (value if isinstance(value, tuple) else (value,))

@@ -1,0 +1,141 @@
+"""The round that a block was sent with, from what was stated of it and from no count."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from decoysdp.errors import InputError
+from decoysdp.finite.rounds import Round
+from decoysdp.numerics.linalg import Array
+from decoysdp.proof import PROTOCOLS
+from decoysweep.inputs.counts import CountsFile
+from decoysweep.inputs.counts.table import Level, Table
+from decoysweep.inputs.parameters.point import Point
+from decoysweep.keyrate.plans import classes
+from decoysweep.keyrate.plans.settings import plan_settings, round_of
+from decoysweep.lab.block import sent_probabilities
+from decoysweep.lab.block.measured_link import device_point, key_levels, signal_first
+from decoysweep.lab.block.openings import check_openings
+
+
+@dataclass(frozen=True)
+class StatedRound:
+    table: Table  # in the round's order
+    round: Round
+    settings: dict[str, Any]  # a plan's
+
+
+@dataclass(frozen=True)
+class Unstated:
+    """What a key needs besides, and whether the table has the errors of all key rounds."""
+
+    needs: tuple[str, ...]
+    is_tallied: bool
+
+
+def stated_round(
+    file: CountsFile, given: Mapping[str, Any], confidence: float, is_one_half: bool
+) -> StatedRound | Unstated:
+    # A point takes both bases with no round opened only if it is told that they are tallied.
+    device = {k: v for k, v in given.items() if (k, v) != ("test_fraction", 0)}
+    point = device_point(file, device)
+    protocol = point.build_protocol()
+    table = signal_first(file.table(protocol), given.get("signal_intensity"))
+    pooled = classes.is_pooled(table, protocol)
+    listed = sent_probabilities.listed_chances(table, protocol)
+    if listed is not None and not pooled:
+        point = _with_z(sent_probabilities.z_in(listed, protocol), point, file, device)
+        protocol = point.build_protocol()
+    if pooled and given.get("key_bases") == "z":
+        raise InputError("key_bases: z needs each basis's own errors, so add a column basis")
+    if pooled:
+        point = device_point(file, device | {"key_bases": "both"})
+    gives_key = key_levels(table, protocol)
+    gives_key[:, 1:] &= pooled or given.get("key_bases") == "both"
+    is_tallied = _is_tallied(table, gives_key, given)
+    if needs := _needs(table, point, given, listed is not None, is_one_half):
+        return Unstated(needs, is_tallied)
+
+    decoys = given.get("decoy_probabilities", () if len(table.levels) == 1 else None)
+    chances = sent_probabilities.given_chances(table, protocol, decoys)
+    assert chances is not None
+    order = sorted(
+        range(len(chances)),
+        key=lambda m: (*table.levels[m].intensities, *chances[m], table.levels[m].name),
+        reverse=True,
+    )
+    table = replace(table, levels=tuple(_in_order(table.levels[m]) for m in order))
+    opened = given.get("test_fraction") or 0.0
+    numbers = classes.numbered(table, protocol, gives_key[order], opened > 0, is_tallied)
+    round_ = round_of(
+        point.parameters()
+        | {"test_fraction": opened, "key_rounds": "tallied" if is_tallied else "hidden"},
+        protocol,
+        intensities=np.array([level.intensities for level in table.levels]),
+        chances=chances[order],
+        classes=numbers[0],
+        key_classes=numbers[1],
+    )
+    sent_probabilities.check_given_chances(table, round_, confidence)
+    check_openings(table, round_, confidence, "test_fraction")
+    return StatedRound(table, round_, plan_settings(point, round_))
+
+
+def _is_tallied(table: Table, gives_key: Array, given: Mapping[str, Any]) -> bool:
+    """The table's columns decide, and not the numbers in them."""
+    pairs = zip(table.levels, gives_key, strict=True)
+    lists_unopened = any(keyed[number] for level, keyed in pairs for number in level.unopened)
+    if given.get("key_rounds") == "tallied" and lists_unopened:
+        raise InputError("key_rounds: tallied needs the errors of all key rounds, with none opened")
+    return not (lists_unopened or given.get("test_fraction") or given.get("key_rounds") == "hidden")
+
+
+def _needs(
+    table: Table, point: Point, given: Mapping[str, Any], has_column: bool, is_one_half: bool
+) -> tuple[str, ...]:
+    protocol = point.build_protocol()
+    flags = ["decoy_probabilities"] * (len(table.levels) > 1 and not has_column)
+    flags += ["z_probability"] * (not has_column or classes.is_pooled(table, protocol))
+    absent = [f"--{name.replace('_', '-')}" for name in flags if name not in given]
+    has_opened = table.has_unopened and any(
+        any(classes.key_tallies([level], protocol, number))
+        for level in table.levels
+        for number, count in level.unopened.items()
+        if count
+    )
+    has_secret_x = any(count and a for x in table.levels for a, count in x.unopened.items())
+    needs = {
+        f"the probabilities that Alice draws with, in {' and '.join(absent)} or a column "
+        "probability": absent,
+        "the chance that a key round is opened, in --test-fraction": has_opened
+        and given.get("test_fraction") is None,
+        "--key-bases both, since some rounds in X stayed unopened": has_secret_x
+        and not classes.is_pooled(table, protocol)
+        and "key_bases" not in given,
+        "a protocol that the verifier knows: a built-in one, or a device file": point.protocol
+        not in PROTOCOLS,
+        "the block's own counts of detections and errors, in place of rates, and its exact "
+        "--pulses if sent is after sifting": not table.is_counted,
+        "a table of the odd or the even pulses alone, and --one-half to say so, since the phases "
+        "are correlated": point.phase_model == "correlated" and not is_one_half,
+    }
+    return tuple(need for need, is_unmet in needs.items() if is_unmet)
+
+
+def _with_z(z: float, point: Point, file: CountsFile, given: Mapping[str, Any]) -> Point:
+    """`z` is the column's. Bob follows it, unless his own is given."""
+    if "z_probability" not in given:
+        return device_point(file, {**given, "z_probability": z})
+    if not math.isclose(z, given["z_probability"], rel_tol=sent_probabilities.AS_PRINTED):
+        raise InputError(
+            f"z_probability: is {given['z_probability']:g}, but the column probability has {z:g}"
+        )
+    return point
+
+
+def _in_order(level: Level) -> Level:
+    """So that the order of a file's rows does not number the classes."""
+    return replace(level, tallies=tuple(sorted(level.tallies, key=lambda each: min(each.pairs))))

@@ -1,0 +1,101 @@
+"""A key length from measured counts: a forecast with no plan, and a proved length with one."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, Unpack
+
+from decoysdp.errors import InputError
+from decoysweep.common.threads import one_thread
+from decoysweep.inputs.counts import CountsFile, Source, open_log
+from decoysweep.inputs.counts.options import Pairs
+from decoysweep.inputs.parameters.keywords import BlockKeywords
+from decoysweep.inputs.parameters.signatures import shows_keywords
+from decoysweep.inputs.specs.spec import SpecSource
+from decoysweep.keyrate.plans.key_plan import KeyPlan, check_plan_path
+from decoysweep.keyrate.plans.reader import plan_once_proved
+from decoysweep.lab.block.forecast import forecast
+from decoysweep.lab.block.given_settings import settings_and_reading
+from decoysweep.lab.block.plan_scoring import score
+from decoysweep.lab.block.results import KeyLength, per_second
+from decoysweep.lab.log_analysis import LogAnalysis
+from decoysweep.lab.remedies import explained
+from decoysweep.lab.remedies.case import Case
+from decoysweep.lab.remedies.plans import explained_under
+
+
+@shows_keywords
+def key_length_from_counts(
+    counts: Source,
+    *,
+    plan: KeyPlan | str | os.PathLike[str] | None = None,
+    save_plan: str | os.PathLike[str] | None = None,
+    confidence: float = 0.999999,
+    block: str | int | None = None,
+    spec: SpecSource | None = None,
+    levels: Pairs | None = None,
+    columns: Pairs | None = None,
+    ignore: str | Sequence[str] = (),
+    key_basis: Literal["Z", "X"] | None = None,
+    sent_is: Literal["alice", "sifted", "level", "block"] | None = None,
+    unrecorded: bool = False,
+    **settings: Unpack[BlockKeywords],
+) -> KeyLength:
+    """The secret bits that a block gives, against any attack.
+
+    With a `plan` that was fixed before the block was sent, this is the block's key length. The
+    plan is proved first. It holds the settings, and any that are given must agree with it.
+
+    With none, it is a forecast for later blocks like this one, and no key may be taken on its
+    word. The result's `plan` is for those blocks, and `save_plan` writes it to a file. `settings`
+    are then a spec's keys, and must include q or a visibility.
+
+    `counts` is a file or a DataFrame, as for `key_rate_from_counts`, and must give the pulses
+    sent. Counts that fail the test of fit at this `confidence` get no length.
+
+    `block` names one of a table's several. A `spec` of one point gives the settings that are left
+    out. `levels`, `columns`, `ignore`, `key_basis` and `sent_is` say how the table is to be read,
+    and the result's `notes` say how it was.
+    """
+    keywords = {**settings, "spec": spec, "levels": levels, "columns": columns, "ignore": ignore}
+    keywords |= {"key_basis": key_basis, "sent_is": sent_is, "unrecorded": unrecorded}
+    analysis = length_analysis(counts, keywords, confidence, plan, save_plan)
+    return saving_its_plan(analysis.of_one(block), save_plan)
+
+
+def length_analysis(
+    counts: Source,
+    keywords: Mapping[str, Any],
+    confidence: float,
+    plan: KeyPlan | str | os.PathLike[str] | None,
+    save_plan: str | os.PathLike[str] | None,
+) -> LogAnalysis[KeyLength]:
+    if plan is not None and save_plan is not None:
+        raise InputError("save_plan: a plan comes from a forecast, so leave out either it or plan")
+    if save_plan is not None:
+        check_plan_path(save_plan)
+    proved = plan_once_proved(plan)
+    given, reading = settings_and_reading(keywords, confidence, True, proved)
+    log = open_log(counts, replace(reading, uses_leak=proved is not None))
+    if not log[0].has_pulses:
+        raise InputError("a key length needs the pulses sent: add a column sent to the gains")
+
+    def length_of(file: CountsFile) -> KeyLength:
+        case = Case(file, given, confidence, reading.unrecorded)
+        with one_thread():
+            if proved is None:
+                return per_second(explained(forecast_of(case), case, forecast_of), given)
+            result = score(file, proved, given, confidence, reading.unrecorded)
+            return per_second(explained_under(proved, result, case, forecast_of), given)
+
+    return LogAnalysis(log, length_of)
+
+
+def saving_its_plan(result: KeyLength, path: str | os.PathLike[str] | None) -> KeyLength:
+    if path is not None and result.plan:
+        result.plan.save(path)
+    return result
+
+
+def forecast_of(case: Case) -> KeyLength:
+    return forecast(case.file, case.given, case.confidence, case.unrecorded)

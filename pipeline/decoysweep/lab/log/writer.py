@@ -1,0 +1,114 @@
+"""Add blocks to a log's folder. Whenever the writer dies, each stored block has its page."""
+
+import json
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from decoysdp.errors import InputError
+from decoysweep.common.store.kinds import LOG_PARTS, holds_sweep
+from decoysweep.common.store.location import FolderName, Location
+from decoysweep.common.store.lock import writer_lock
+from decoysweep.common.text import shorten
+from decoysweep.lab.log.folder import latest, read_log
+from decoysweep.lab.log.schema import PAGES, with_metadata
+
+_FLUSH_SECONDS = 5.0
+_MOST_PARTS = 200
+
+
+@contextmanager
+def open_log_writer(
+    folder: FolderName, settings: str, notes: Sequence[str] = ()
+) -> Iterator["LogWriter"]:
+    """Lock the folder. On leaving, for whatever reason, store and merge what has come in."""
+    location = Location(folder)
+    location.create()
+    if holds_sweep(location):
+        raise InputError(f"{location.label}: holds a sweep; give the log a folder of its own")
+    with writer_lock(location, subfolders=[LOG_PARTS]) as confirm_lock:
+        writer = LogWriter(location, settings, notes, confirm_lock)
+        try:
+            yield writer
+        finally:
+            writer.close()
+
+
+class LogWriter:
+    """`stored` is what the folder held at the start."""
+
+    def __init__(
+        self,
+        location: Location,
+        settings: str,
+        notes: Sequence[str],
+        confirm_lock: Callable[[], None],
+    ) -> None:
+        self._location, self._settings, self._confirm_lock = location, settings, confirm_lock
+        found = read_log(location)
+        if found.settings not in (None, settings):
+            raise InputError(
+                f"{location.label}: was scored with {_difference(found.settings or '', settings)}; "
+                "a folder keeps one analysis, so give the same settings, or another folder"
+            )
+        self.stored, self._notes = found, dict.fromkeys((*found.notes, *notes))
+        self._all = {"pages": [found.pages], "blocks": [found.blocks]}
+        self._saved = {"pages": 1, "blocks": 1}
+        self._page_names = set(found.pages["plan_id"].to_pylist())
+        # A killed run's parts are merged first, so that the new ones' numbers can start at 0.
+        self._parts, self._due = 0, 0.0
+        if location.listing(LOG_PARTS):
+            self._merge()
+
+    def add(self, blocks: pa.Table, pages: Mapping[str, str]) -> None:
+        if new := [name for name in pages if name not in self._page_names]:
+            self._all["pages"].append(pa.table([new, [pages[name] for name in new]], schema=PAGES))
+            self._page_names.update(new)
+        self._all["blocks"].append(blocks)
+        if time.monotonic() < self._due:
+            return
+        if self._parts < _MOST_PARTS:
+            self._store_part()
+        else:
+            self._merge()
+        self._due = time.monotonic() + _FLUSH_SECONDS
+
+    def close(self) -> None:
+        if self._parts or len(self._all["blocks"]) > 1:
+            self._merge()
+
+    def _store_part(self) -> None:
+        self._location.create(LOG_PARTS)
+        for kind, tables in self._all.items():
+            if unsaved := tables[self._saved[kind] :]:
+                self._write(f"{LOG_PARTS}/{self._parts:06d}.{kind}.parquet", latest(unsaved, kind))
+                self._saved[kind] = len(tables)
+        self._parts += 1
+
+    def _merge(self) -> None:
+        for kind, tables in self._all.items():
+            tables[:], self._saved[kind] = [latest(tables, kind)], 1
+            self._write(f"{kind}.parquet", tables[0])
+        # Oldest first: a part that outlives a crash must not undo a later one.
+        for name in self._location.listing(LOG_PARTS):
+            self._location.delete(name)
+        self._parts = 0
+
+    def _write(self, name: str, table: pa.Table) -> None:
+        content, stored = pa.BufferOutputStream(), with_metadata(table, self._settings, self._notes)
+        pq.write_table(stored, content, compression="zstd", write_page_checksum=True)
+        self._confirm_lock()
+        self._location.write(name, content.getvalue())
+
+
+def _difference(stored: str, given: str) -> str:
+    try:
+        old, new = dict(json.loads(stored)), json.loads(given)
+        name = min(name for name in old | new if old.get(name) != new.get(name))
+    except (ValueError, TypeError):
+        return "other settings"
+    before, now = (shorten(each.get(name, "left out")) for each in (old, new))
+    return f"{name} {before}, and not {now}" if before != now else f"another {name}"

@@ -1,1 +1,0 @@
-"""Device files: a source and a passive receiver, as data."""

@@ -1,1 +1,0 @@
-"""Tables: a lab's counts, and a pass's profile."""

@@ -1,0 +1,1 @@
+"""Look at results: tables, plots, verdicts and the report."""

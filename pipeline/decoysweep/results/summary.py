@@ -1,0 +1,126 @@
+"""What a sweep comes to: loss, reach, the share of the ideal laser's rate, and the least block."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from decoysdp.errors import InputError
+from decoysweep.inputs.parameters.declarations import SIZES
+from decoysweep.lab.log.total import is_blocks, total_of
+from decoysweep.results.sweeps.curves import Axis, curves, link_axis
+from decoysweep.results.sweeps.settings import (
+    label_of,
+    settings_of,
+    total_loss_db,
+    with_all_columns,
+)
+
+_NUMBER = re.compile(r"\d[\d.,e+-]*")
+
+
+def annotate(table: pd.DataFrame, *, clock_rate_hz: float | None = None) -> pd.DataFrame:
+    """A copy of `key_rates` with derived columns.
+
+    `loss_db` becomes the link's total loss, without the detector's, and the spec key of that name
+    moves to `added_loss_db`. `share_of_ideal` is the rate over that of the row that differs only
+    in having q = 1, where there is one with key. A clock rate, here or in the spec, adds
+    `bits_per_second`. It counts all pulses at a finite size, and signal pulses otherwise.
+    """
+    settings = settings_of(table).drop(columns=["q", "visibility", "phase_model"])
+    keys = list(settings.itertuples(index=False))
+    ideal = {
+        key: rate
+        for key, q, rate in zip(keys, table["q"], table["key_rate"], strict=True)
+        if q == 1 and rate > 0
+    }
+    result = table.assign(
+        loss_db=total_loss_db(table),
+        added_loss_db=with_all_columns(table)["added_loss_db"],
+        share_of_ideal=table["key_rate"] / [ideal.get(key, math.nan) for key in keys],
+    )
+    own = with_all_columns(table)["clock_rate_hz"].dropna()
+    if clock_rate_hz is None:
+        return result if len(own) else result.drop(columns="bits_per_second", errors="ignore")
+    if not 0 < clock_rate_hz < math.inf:
+        raise InputError(f"clock rate: must be a positive number of hertz, but is {clock_rate_hz}")
+    if len(others := own[own != clock_rate_hz]):
+        raise InputError(
+            f"clock rate: is {clock_rate_hz:g}, but a row was computed for clock_rate_hz "
+            f"{others.iloc[0]:g}; leave it out"
+        )
+    return result.assign(bits_per_second=table["key_rate"] * clock_rate_hz)
+
+
+def summarise(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each curve of `key_rates`, with its swept parameters.
+
+    The reach is the farthest grid point with key. `reach_is_open` says that no farther point was
+    found to have none, so the true reach may be longer.
+
+    A log's blocks give one row: their total `key_length`, and its `epsilon`.
+    """
+    if is_blocks(table):
+        return pd.DataFrame([vars(total_of(table))])
+    axis = link_axis(table)
+    rows = [
+        {"curve": label_of(settings), **settings, **summary_of(curve, axis)}
+        for settings, curve in curves(annotate(table), axis)
+    ]
+    return pd.DataFrame(rows)
+
+
+def summary_of(curve: pd.DataFrame, axis: Axis) -> dict[str, Any]:
+    """Of an annotated curve."""
+    return summaries_of(curve, pd.Series(0, index=curve.index), axis).to_dict("records")[0]
+
+
+def summaries_of(table: pd.DataFrame, numbers: pd.Series, axis: Axis) -> pd.DataFrame:
+    """Of many at once. `numbers` gives each row's curve, and a curve's rows are in order."""
+    rates, places = table["key_rate"], table[axis.column]
+    reaches = table[["distance_km", "loss_db", "share_of_ideal"]].assign(curve=numbers)[rates > 0]
+    last = reaches.drop_duplicates("curve", keep="last").set_index("curve")
+    ends_it = (table["status"] == "no_key") & (places > numbers.map(last[axis.column]))
+    return pd.DataFrame(
+        {
+            "points": numbers.groupby(numbers).size(),
+            "failed": rates.isna().groupby(numbers).sum(),
+            "best_rate": rates.groupby(numbers).max(),
+            "reach_km": last["distance_km"],
+            "reach_db": last["loss_db"],
+            "reach_is_open": (rates > 0).groupby(numbers).any() & ~ends_it.groupby(numbers).any(),
+            "share_at_reach": last["share_of_ideal"],
+        }
+    )
+
+
+def reach_text(summary: Mapping[str, Any], axis: Axis) -> str:
+    """Of a curve with key."""
+    reach = f"{summary['reach_db']:.4g} dB"
+    if axis.unit == "km" or summary["reach_km"] > 0:
+        reach = f"{summary['reach_km']:g} km ({reach})"
+    return "at least " * bool(summary["reach_is_open"]) + reach
+
+
+def gist_of(status: str, message: str) -> str:
+    """Causes of no key that differ in their figures alone count as one."""
+    return _NUMBER.sub("#", message) if status == "no_key" else message
+
+
+def smallest_blocks(table: pd.DataFrame, axis: Axis) -> Iterator[tuple[str, str, pd.Series]]:
+    """Where a size is swept: a label, the size's key, and the least size with key at each place."""
+    settings = settings_of(table)
+    for size in SIZES:
+        rows = table[[isinstance(value, float) for value in settings[size]]]
+        if rows.empty:
+            continue
+        along = (*axis.along, size, "duration_s")
+        if with_all_columns(rows)["duration_s"].notna().all():
+            size = "duration_s"
+        for others, family in curves(rows, Axis(axis.column, along)):
+            places = axis.places(family)
+            if family[size].groupby(places).nunique().max() > 1:
+                with_key = family[size].where(family["key_rate"] > 0)
+                yield label_of(others), size, with_key.groupby(places).min()

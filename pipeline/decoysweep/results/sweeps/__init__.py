@@ -1,0 +1,1 @@
+"""The curves, plots and verdicts of a sweep's folder."""
