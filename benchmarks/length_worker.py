@@ -10,13 +10,11 @@ from importlib import import_module
 from importlib.util import find_spec
 
 if __name__ == "__main__":
-    is_release = find_spec("decoysweep.engine") is not None
+    is_release = find_spec("decoysweep.evaluation") is not None
     graph = import_module(
-        "decoysweep." + ("engine.point" if is_release else "evaluation.point_graph")
+        f"decoysweep.{'evaluation' if is_release else 'keyrate.point'}.point_graph"
     )
-    points = import_module(
-        "decoysweep." + ("inputs.parameters" if is_release else "parameters.point")
-    )
+    points = import_module(f"decoysweep.{'' if is_release else 'inputs.'}parameters.point")
     for line in sys.stdin:
         batch = [points.make_point(each) for each in json.loads(line)]
         started = time.process_time()
