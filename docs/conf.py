@@ -10,7 +10,7 @@ sys.path.append(str(Path(__file__).parent))
 
 project = "decoysweep"
 release = __version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "mathml"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "mathml"]
 html_theme = "furo"
 html_show_copyright = False
 html_math_renderer = "mathml"
