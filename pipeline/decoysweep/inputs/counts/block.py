@@ -37,6 +37,7 @@ class Shape:
     ignored: tuple[str, ...]
     notes: tuple[str, ...]
     has_levels_in_turn: bool = False  # its rows have their own times or runs
+    cautions: tuple[str, ...] = ()  # what bears on the total of the whole file
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class CountsFile:
     name: str
     packed: str  # each row's number, and its cells that are used
     fault: str = ""
+    is_unfinished: bool = False  # it has the file's last line, and that has no line end
 
     @property
     def path(self) -> str | None:
@@ -95,6 +97,28 @@ class CountsFile:
             moment = datetime.fromisoformat(text)
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         return None
+
+    @property
+    def distance_km(self) -> float | None:
+        """The length of the link, where the table gives this block one. No key depends on it."""
+        return self._stated("distance_km")
+
+    @property
+    def loss_db(self) -> float | None:
+        """The loss, where the table gives this block one. No key depends on it."""
+        return self._stated("loss_db")
+
+    def _stated(self, name: str) -> float | None:
+        place = self.shape.layout.columns.get(name)
+        if place is not None and len(found := {row[place] for _, row in self._cells} - {""}) == 1:
+            with suppress(ValueError):
+                return float(found.pop().replace(",", "."))
+        return None
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Warnings about the whole file that bear on its total. They are among the notes too."""
+        return self.shape.cautions
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -11,11 +11,14 @@ import yaml
 from decoysdp.errors import InputError
 from decoysweep.common.text import folded, read_text, shorten
 from decoysweep.inputs.counts import cells
-from decoysweep.inputs.counts.reading import SENT_MEANINGS, Reading
+from decoysweep.inputs.counts.reading import HIDDEN_ROWS, SENT_MEANINGS, Reading
 
 Pairs = Mapping[str, Any] | str | os.PathLike[str]
 
-OPTIONS = ("levels", "columns", "ignore", "key_basis", "sent_is", "unrecorded")
+OPTIONS = (
+    *("levels", "columns", "ignore", "key_basis", "sent_is", "unrecorded"),
+    *("running_totals", "hidden_rows", "ignore_text"),
+)
 _MAX_BYTES = 64 * 1024
 
 
@@ -33,7 +36,17 @@ def checked_reading(options: Mapping[str, Any]) -> Reading:
         key_basis=_choice("key_basis", options.get("key_basis"), ("Z", "X")),
         sent_is=_choice("sent_is", options.get("sent_is"), tuple(SENT_MEANINGS)),
         unrecorded=bool(options.get("unrecorded")),
+        running_totals=_switch("running_totals", options.get("running_totals")),
+        hidden_rows=_choice("hidden_rows", options.get("hidden_rows"), HIDDEN_ROWS),
+        ignore_text=bool(_switch("ignore_text", options.get("ignore_text"))),
     )
+
+
+def _switch(option: str, value: Any) -> bool | None:
+    """Text such as "no" is true in Python, and must not pass for a yes."""
+    if value is not None and value not in (True, False):
+        raise InputError(f"{option}: must be True or False, not {shorten(value)}")
+    return None if value is None else bool(value)
 
 
 def _choice(option: str, value: Any, choices: tuple[str, ...]) -> str | None:

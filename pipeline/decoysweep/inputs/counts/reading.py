@@ -10,6 +10,7 @@ SENT_MEANINGS = {
     "level": "all pulses at this level, whatever their basis or state",
     "block": "all pulses of the block, whatever their level",
 }
+HIDDEN_ROWS = ("count", "skip")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,9 @@ class Reading:
     key_basis: str | None = None  # the table's name for it, Z or X
     sent_is: str | None = None  # one of SENT_MEANINGS
     unrecorded: bool = False  # absent rows were not recorded, and are no mistake
+    running_totals: bool | None = None  # whether the counters run on. None: refuse if they seem to.
+    hidden_rows: str | None = None  # one of HIDDEN_ROWS
+    ignore_text: bool = False  # the text around the table does not change what its numbers mean
     uses_leak: bool = True  # False for a rate or a forecast, whose leak comes from f_ec
 
     # The design, from the settings, a spec or a plan. It serves where the table is silent.

@@ -47,7 +47,7 @@ def block_label(layout: Layout, rows: Rows) -> str | None:
 
 def trimmed(layout: Layout, rows: Rows, label: str | None, reading: Reading) -> Layout:
     """Less the columns that do not hold what their titles suggest."""
-    unused = [name for name in BLOCK_LABELS if name != label]
+    unused = [name for name in ("block", "time_s") if name != label]
     if label or holds_whole_blocks(layout):
         unused = [name for name in unused if name != "time_s"]
     if not reading.uses_leak:
