@@ -14,7 +14,7 @@ from decoysweep.common.version import __version__
 from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.keyrate.point.records import PointRows
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _REAL, _WHOLE, _TEXT = pa.float64(), pa.int64(), pa.string()
 _REALS = pa.list_(_REAL)

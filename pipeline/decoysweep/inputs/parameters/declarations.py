@@ -12,8 +12,10 @@ from typing import Any, Literal, Union, get_args, get_origin
 from decoysweep.common.spec_words import ASYMPTOTIC, AUTO, OPTIMISE, as_in_a_spec
 
 SIZES = ("pulses", "sifted_bits")
+CLOSED_FORMS = ("lim", "rusca", "wiesemann", "chernoff")
 
 _SHARE = {"ge": 0, "le": 1}
+_PATTERNING = {"ge": 0, "le": 0.9}
 _DARK = {"ge": 0, "le": 0.5}
 _EPSILON = {"gt": 0, "lt": 1}
 _SIZE = {"ge": 1, "le": 1e18}
@@ -44,6 +46,14 @@ class Settings:
     phase_model: Literal["delta", "wrapped-normal", "correlated"] | None = _key(
         None, "How a visibility gives q: delta, wrapped-normal or correlated."
     )
+    discrete_phases: int | None = _key(
+        None,
+        "The number of even steps that a modulator picks each pulse's phase from.",
+        limits={"ge": 2, "le": 65_536},
+    )
+    g2: float | None = _key(
+        None, "The greatest g²(0) of a single-photon source, in place of a laser.", limits=_SHARE
+    )
     tagging: Literal["best", "fock", "eigen"] = _key(
         "best", "fock, eigen, or best for the larger of the two.", usual="best; fock with joint"
     )
@@ -54,12 +64,19 @@ class Settings:
         word=OPTIMISE,
         usual=OPTIMISE,
     )
+    signal_intensity_max: float | None = _key(
+        None,
+        "The upper end for an optimised signal, such as a single-photon source's brightness.",
+        limits={"ge": 1e-5, "le": 10},
+        shown_by_counts=True,
+    )
     decoy_intensities: tuple[float, ...] = _key(
         (0.0, 0.25),
         "The decoys' mean photon numbers.",
         limits={"ge": 0, "le": 10},
         lengths=(0, 32),
         word=OPTIMISE,
+        usual="[0, 0.25]; none with g2",
         shown_by_counts=True,
     )
     attenuation_db_per_km: float = _key(
@@ -78,6 +95,13 @@ class Settings:
         0.0,
         "The optical error rate e, as an even mixture of rotations by ±asin √e.",
         limits=_SHARE,
+        shown_by_counts=True,
+    )
+    test_misalignment: float | None = _key(
+        None,
+        "That of the test basis, if it differs: (1 − V)/2 for an interferometer.",
+        limits=_SHARE,
+        usual="misalignment",
         shown_by_counts=True,
     )
     f_ec: float = _key(1.0, "The error correction's inefficiency.", limits={"ge": 1, "le": 100})
@@ -108,9 +132,12 @@ class Settings:
         lengths=(1, None),
         usual="[1]; [0, 1] with joint",
     )
-    decoy_method: Literal["povm", "choi", "choi-joint", "lp", "joint"] = _key(
+    decoy_method: Literal[
+        "povm", "choi", "choi-joint", "lp", "joint", "lim", "rusca", "wiesemann", "chernoff"
+    ] = _key(
         "povm",
-        "povm, joint, choi, choi-joint, or lp (q = 1 only).",
+        "povm, joint, choi, choi-joint, lp (q = 1 only), or a closed form for BB84: lim, rusca, "
+        "wiesemann or chernoff.",
         usual="povm; joint with a size or a range",
     )
     bob_cutoff: int = _key(
@@ -131,6 +158,38 @@ class Settings:
     )
     intensity_floor: float = _key(
         0.0, "The photons by which it may be off besides, as in an imperfect vacuum.", limits=_SHARE
+    )
+    decoy_tolerances: tuple[float, ...] | None = _key(
+        None,
+        "By decoy: the share by which its intensity may be off.",
+        limits=_SHARE,
+        lengths=(0, 32),
+        usual="intensity_tolerance for each",
+        by_decoy=True,
+    )
+    decoy_phase_deg: float = _key(
+        0.0,
+        "The most by which a decoy's optical phase may differ from the signal's. 180 allows any.",
+        limits={"ge": 0, "le": 180},
+    )
+    patterning: float = _key(
+        0.0,
+        "The share by which an earlier pulse's intensity setting may move the signal's intensity.",
+        limits=_PATTERNING,
+    )
+    decoy_patterning: tuple[float, ...] | None = _key(
+        None,
+        "By decoy: the share by which an earlier pulse's setting may move its intensity.",
+        limits=_PATTERNING,
+        lengths=(0, 32),
+        usual="patterning for each",
+        by_decoy=True,
+    )
+    patterning_lags: tuple[float, ...] = _key(
+        (1.0,),
+        "The strength of patterning 1, 2, … pulses later, as a factor on those shares.",
+        limits={"ge": 0, "le": 100},
+        lengths=(1, 8),
     )
     clock_rate_hz: float | None = _key(
         None,
@@ -199,6 +258,7 @@ class Settings:
         lengths=(0, 32),
         word=OPTIMISE,
         usual=OPTIMISE,
+        by_decoy=True,
         needs_size=True,
         shown_by_counts=True,
     )
@@ -280,6 +340,7 @@ class Parameter:
     limits: dict[str, Any] = field(default_factory=dict)  # ge, gt, le and lt
     lengths: tuple[int, int | None] = (0, None)
     word: str | None = None  # may stand in place of a number
+    by_decoy: bool = False  # a list in the order of `decoy_intensities`
     needs_size: bool = False  # only a finite-size length uses it
     shown_by_counts: bool = False  # so it is no setting of the command `counts`
 
@@ -303,6 +364,7 @@ PARAMETERS = {
     each.name: _parameter(each.name, each.type, each.default, **each.metadata)
     for each in fields(Settings)
 }
+BY_DECOY = tuple(name for name, each in PARAMETERS.items() if each.by_decoy)
 # Those of format 1. Any other enters an id or a seal only when it is off its default, so that
 # adding a parameter changes neither.
 FIRST_NAMES = frozenset(
@@ -318,5 +380,11 @@ def added_values(row: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: row[name]
         for name, default in (defaults | {"device": None}).items()
-        if row.get(name, default) != default
+        if not is_same(row.get(name, default), default)
     }
+
+
+def is_same(one: Any, other: Any) -> bool:
+    """A stored list equals the tuple that it was written from."""
+    first, second = (tuple(x) if isinstance(x, list) else x for x in (one, other))
+    return bool(first == second)

@@ -20,6 +20,10 @@ class CountsKeywords(TypedDict, total=False):
     """That of neighbouring laser pulses, in place of q, with a phase_model. Default: none."""
     phase_model: Literal["delta", "wrapped-normal", "correlated"]
     """How a visibility gives q: delta, wrapped-normal or correlated. Default: none."""
+    discrete_phases: int
+    """The number of even steps that a modulator picks each pulse's phase from. Default: none."""
+    g2: float
+    """The greatest g²(0) of a single-photon source, in place of a laser. Default: none."""
     tagging: Literal["best", "fock", "eigen"]
     """fock, eigen, or best for the larger of the two. Default: best; fock with joint."""
     signal_intensity: float | Optimise
@@ -38,9 +42,11 @@ class CountsKeywords(TypedDict, total=False):
     blocks: Iterable[int] | int
     """The tags that give key: photon numbers, or eigenvectors by falling eigenvalue. Default: [1];
     [0, 1] with joint."""
-    decoy_method: Literal["povm", "choi", "choi-joint", "lp", "joint"]
-    """povm, joint, choi, choi-joint, or lp (q = 1 only). Default: povm; joint with a size or a
-    range."""
+    decoy_method: Literal[
+        "povm", "choi", "choi-joint", "lp", "joint", "lim", "rusca", "wiesemann", "chernoff"
+    ]
+    """povm, joint, choi, choi-joint, lp (q = 1 only), or a closed form for BB84: lim, rusca,
+    wiesemann or chernoff. Default: povm; joint with a size or a range."""
     bob_cutoff: int
     """Three-state only: the photons that Bob's model keeps. Default: 1."""
     alice_cutoff: int | Literal["auto"]
@@ -52,6 +58,21 @@ class CountsKeywords(TypedDict, total=False):
     """The share by which any pulse's intensity may be off. Default: 0."""
     intensity_floor: float
     """The photons by which it may be off besides, as in an imperfect vacuum. Default: 0."""
+    decoy_tolerances: Iterable[float] | float
+    """By decoy: the share by which its intensity may be off. Default: intensity_tolerance for
+    each."""
+    decoy_phase_deg: float
+    """The most by which a decoy's optical phase may differ from the signal's. 180 allows any.
+    Default: 0."""
+    patterning: float
+    """The share by which an earlier pulse's intensity setting may move the signal's intensity.
+    Default: 0."""
+    decoy_patterning: Iterable[float] | float
+    """By decoy: the share by which an earlier pulse's setting may move its intensity. Default:
+    patterning for each."""
+    patterning_lags: Iterable[float] | float
+    """The strength of patterning 1, 2, … pulses later, as a factor on those shares. Default:
+    [1]."""
     clock_rate_hz: float
     """Pulses a second. With it, each result also has bits a second. Default: none."""
     detector_tolerance: float
@@ -94,14 +115,20 @@ class BlockKeywords(CountsKeywords, total=False):
 class LinkKeywords(BlockKeywords, total=False):
     """A spec's keys, with one value each."""
 
+    signal_intensity_max: float
+    """The upper end for an optimised signal, such as a single-photon source's brightness. Default:
+    none."""
     decoy_intensities: Iterable[float | Optimise] | float | Optimise
-    """The decoys' mean photon numbers. Default: [0, 0.25]."""
+    """The decoys' mean photon numbers. Default: [0, 0.25]; none with g2."""
     attenuation_db_per_km: float
     """The fibre's loss. Default: 0.16."""
     detector_efficiency: float
     """It multiplies the transmittance, and all loss counts as Eve's. Default: 1."""
     misalignment: float
     """The optical error rate e, as an even mixture of rotations by ±asin √e. Default: 0."""
+    test_misalignment: float
+    """That of the test basis, if it differs: (1 − V)/2 for an interferometer. Default:
+    misalignment."""
     dead_time_ns: float
     """How long all detectors are blind after a click. It needs a clock rate. Default: 0."""
     afterpulse: float

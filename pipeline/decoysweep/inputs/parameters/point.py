@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -22,6 +22,7 @@ from decoysweep.inputs.parameters.declarations import (
     Settings,
     added_values,
 )
+from decoysweep.inputs.parameters.source_rules import check_levels
 from decoysweep.inputs.parameters.values import checked_setting
 from decoysweep.inputs.parameters.values import checked_value as checked_value
 
@@ -107,6 +108,28 @@ class Point(Settings):
         )
         return replace(self, **changes)
 
+    def with_levels(self, signal: float, decoys: Sequence[float]) -> "Point":
+        """With a table's intensities. The lists by decoy must be in the order of `decoys`."""
+        point = replace(
+            self, signal_intensity=signal, decoy_intensities=tuple(decoys), optimised_settings=()
+        )
+        check_levels(point.parameters(), "the counts have")
+        return point
+
+    def faintest_first(self, name: str) -> tuple[float, ...] | None:
+        """A list by decoy, in the order that the decoys have in a table of counts."""
+        values, decoys = getattr(self, name), self.decoy_intensities
+        if values is None:
+            return None
+        searched = sum(each != each for each in decoys)
+        if searched and sum(each != 0 for each in decoys) > 1 and len(set(values)) > 1:
+            raise InputError(
+                f"{name}: goes by decoy, and optimise leaves the decoys' order open; give the "
+                "decoy_intensities that the link runs with"
+            )
+        order = sorted(range(len(decoys)), key=lambda place: (decoys[place] != 0, decoys[place]))
+        return tuple(values[place] for place in order)
+
     @cached_property
     def method_version(self) -> str:
         """A user's own protocol is part of the method, so its code counts too."""
@@ -168,9 +191,12 @@ def make_point(parameters: Mapping[str, Any]) -> Point:
     return resolved_point({name: checked_setting(name, value) for name, value in values.items()})
 
 
-def resolved_point(settings: Mapping[str, Any]) -> Point:
-    """From checked settings to a point, unless they clash."""
-    values = rules.resolved(settings)
+def resolved_point(settings: Mapping[str, Any], has_levels: bool = True) -> Point:
+    """From checked settings to a point, unless they clash.
+
+    `has_levels` is False where a table of counts gives the intensities. `with_levels` then follows.
+    """
+    values = rules.resolved(settings, has_levels)
     searched = []
     for name in _SEARCHABLE:
         value = values.get(name)

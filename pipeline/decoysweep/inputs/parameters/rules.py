@@ -9,11 +9,13 @@ from decoysdp.errors import InputError
 from decoysdp.source.phase import q_from_visibility
 from decoysweep.common.spec_words import ASYMPTOTIC, OPTIMISE
 from decoysweep.inputs.formats.device_file import hardware_of
-from decoysweep.inputs.parameters.declarations import PARAMETERS, SIZES
+from decoysweep.inputs.parameters.closed_form_rules import check_closed_form
+from decoysweep.inputs.parameters.declarations import CLOSED_FORMS, PARAMETERS, SIZES
 from decoysweep.inputs.parameters.hardware_rules import resolve_hardware, widening_key
 from decoysweep.inputs.parameters.named_files import DeviceText
 from decoysweep.inputs.parameters.plugins import DEVICE
 from decoysweep.inputs.parameters.range_rules import resolve_ranges
+from decoysweep.inputs.parameters.source_rules import resolve_source, sort_decoys
 
 _NEED_SIZE = tuple(name for name, each in PARAMETERS.items() if each.needs_size)
 _Z_PROBABILITY = {"three-state": 2 / 3, "bb84": 0.5, "bb84-passive": 0.5}
@@ -30,13 +32,14 @@ _LEAST_SIGNAL_SHARE = 1e-9
 _q_from_visibility = cache(q_from_visibility)
 
 
-def resolved(given: Mapping[str, Any]) -> dict[str, Any]:
+def resolved(given: Mapping[str, Any], has_levels: bool = True) -> dict[str, Any]:
     """Checked settings, with the defaults that depend on others. `optimise` stays a word."""
     values = {"signal_intensity": OPTIMISE} | dict(given)
     if not values.keys() & {"distance_km", "loss_db", "loss_profile_db"}:
         raise InputError("distance_km: is required, unless loss_db or loss_profile_db is given")
     _laser(values)
     _protocol(values)
+    of_the_source = resolve_source(values, has_levels)
     resolve_hardware(values)
     size = next((name for name in SIZES if name in values), None)
     if all(name in values for name in SIZES):
@@ -47,8 +50,10 @@ def resolved(given: Mapping[str, Any]) -> dict[str, Any]:
         _asymptotic(values, size)
     inexact = (name for name in ("intensity_tolerance", "intensity_floor") if values.get(name))
     ranged = resolve_ranges(values)
-    cause = size or next(inexact, None) or ranged or widening_key(values)
-    if cause or values.get("decoy_method") == "joint":
+    imperfection = next(inexact, None) or of_the_source or ranged or widening_key(values)
+    if values.get("decoy_method") in CLOSED_FORMS:
+        check_closed_form(values, imperfection, has_levels)
+    elif (cause := size or imperfection) or values.get("decoy_method") == "joint":
         _joint(values, cause or "decoy_method: joint")
     _method(values)
     return values
@@ -142,7 +147,7 @@ def _asymptotic(values: dict[str, Any], size: str | None) -> None:
                 f"{name}: applies at a finite size only; give pulses or sifted_bits "
                 "(pulses: asymptotic gives the limit)"
             )
-    values["decoy_intensities"] = tuple(sorted(set(decoys)))
+    sort_decoys(values)
 
 
 def _joint(values: dict[str, Any], cause: str) -> None:
