@@ -31,6 +31,13 @@ def q_from_visibility(visibility: float, *, phase_model: str) -> float:
         The phase takes a wrapped-normal step from each pulse to the next. q bounds a phase's
         density given both neighbours, so odd and even pulses form separate blocks.
 
+    Args:
+        visibility: The laser's own, from 0 to 1. An instrument's noise lowers a measured one.
+        phase_model: `delta`, `wrapped-normal` or `correlated`.
+
+    Returns:
+        q, from 0 to 1.
+
     >>> round(q_from_visibility(0.0019, phase_model="delta"), 4)
     0.9564
     >>> round(q_from_visibility(0.0019, phase_model="wrapped-normal"), 4)
@@ -38,8 +45,7 @@ def q_from_visibility(visibility: float, *, phase_model: str) -> float:
     >>> round(q_from_visibility(0.0019, phase_model="correlated"), 6)
     0.992407
     """
-    if not 0 <= visibility <= 1:
-        raise InputError(f"visibility must lie between 0 and 1, not {visibility}")
+    _check_visibility(visibility)
     if phase_model == "delta":
         return 1 - math.sqrt(visibility)
     if phase_model not in ("wrapped-normal", "correlated"):
@@ -57,6 +63,31 @@ def q_from_visibility(visibility: float, *, phase_model: str) -> float:
     return _theta_4(visibility) ** 2 / theta_3 * (1 - _PRODUCT_MARGIN)
 
 
+def q_given_midpoints(visibility: float) -> float:
+    """q of a `correlated` laser when Eve knows the walk's phase halfway between each two pulses.
+
+    Given those, the pulses' phases are independent, which the proof for patterning needs. Each
+    lies half a step from two known phases, and half a step has the visibility √V. So
+    q = θ₄(√V)²/θ₃(V).
+
+    Args:
+        visibility: That of neighbouring pulses, from 0 to 1.
+
+    Returns:
+        q, from 0 to 1.
+
+    >>> round(q_given_midpoints(0.0019), 4)
+    0.8301
+    """
+    _check_visibility(visibility)
+    return q_from_visibility(math.sqrt(visibility), phase_model="correlated")
+
+
+def _check_visibility(visibility: float) -> None:
+    if not 0 <= visibility <= 1:
+        raise InputError(f"visibility must lie between 0 and 1, not {visibility}")
+
+
 def blocks_in_a_run(phase_model: str | None) -> int:
     """With correlated phases, the odd and the even pulses are two blocks."""
     return 2 if phase_model == "correlated" else 1
@@ -70,7 +101,17 @@ def _theta_4(nome: float) -> float:
 def q_from_phase_densities(densities: Sequence[ArrayLike]) -> float:
     """q from each pulse's phase density, given on equal bins that cover [0, 2π).
 
+    **These are densities of a pulse's own phase, never of the difference between two pulses**,
+    which is what an interferometer measures. Differences are far more even than phases: for a laser
+    with q = 0.70 their histogram gives 0.95 here. Hand them to `decoysweep.characterise`.
+
     The density is taken to be constant within a bin: a dip narrower than a bin goes unseen.
+
+    Args:
+        densities: For each pulse, its phase's density in each bin, against a fixed reference.
+
+    Returns:
+        2π times the lowest density, with no allowance for a histogram's statistical error.
 
     >>> round(q_from_phase_densities([np.array([0.9, 1.1]) / (2 * np.pi)]), 6)
     0.9
