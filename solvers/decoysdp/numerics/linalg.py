@@ -89,3 +89,9 @@ def hermitian_basis(size: int, is_complex: bool) -> Array:
             element += dagger(element).copy()
             basis.append(element / np.linalg.norm(element))
     return np.array(basis)
+
+
+def coarsened(values: Array, rounding: np.ufunc) -> Array:
+    """Round to 43 bits, so that values equal by symmetry are equal, and are bounded once."""
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(rounding(np.ldexp(mantissas, 43)), exponents - 43)

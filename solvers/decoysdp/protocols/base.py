@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import zip_longest
 
 import numpy as np
 
 from decoysdp.errors import InputError, ShapeError
 from decoysdp.numerics import checks
-from decoysdp.numerics.linalg import Array, dagger
+from decoysdp.numerics.linalg import Array, coarsened, dagger
+from decoysdp.protocols.detectors import Vectorised as Vectorised
 from decoysdp.protocols.ranges import DetectorRanges, PovmRange, Ranges
 
 
@@ -61,22 +63,6 @@ def ranges_of(
         leakage=device.leakage,
         click_ceilings=click_ceilings,
     )
-
-
-@dataclass(frozen=True)
-class Vectorised:
-    """The statistics of threshold detectors, for any array of intensities at once."""
-
-    arriving: Array  # each detector's share of the light, with the detectors last
-    dark_counts: Array  # of each detector or window that is live in a round
-    of_light: Callable[[Array], Array]  # from the photons on each, to (..., states, outcomes)
-    rows: Array  # each detector's amplitudes from Alice's modes
-
-    def of_array(self, received: Array) -> Array:
-        return self.of_light(np.multiply.outer(received, self.arriving))
-
-    def __call__(self, received: float) -> Array:
-        return self.of_array(np.asarray(received, float))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,10 +121,35 @@ class Protocol:
         self._check_povm()
         self._check_key_map()
 
-    def statistics_at(self, received: Array) -> Array:
-        """`statistics` for each of these intensities: (intensities, states, outcomes)."""
+    @cached_property
+    def click_ceilings(self) -> Array:
+        """For each click outcome, the most that its probability can be for any light, rounded up.
+
+        Where Bob squashes it is the norm of the outcome's POVM element, which for an active choice
+        is his probability of that basis. Otherwise bright light may give any outcome, and it is 1.
+        """
+        if self.cross_clicks:
+            return np.ones(len(self.outcome_names) - 1)
+        norms = np.max([np.linalg.eigvalsh(block[1:])[:, -1] for block in self.povm], axis=0)
+        return np.where(norms > 0, np.minimum(coarsened(norms * (1 + 1e-14), np.ceil), 1), 1)
+
+    def statistics_at(self, received: Array, g2: float | None = None) -> Array:
+        """The honest link's statistics.
+
+        Args:
+            received: The mean photon numbers that reach Bob.
+            g2: The g²(0) of a source of at most two photons, or None for a laser.
+
+        Returns:
+            The probabilities, as an array (intensities, states, outcomes).
+        """
         if isinstance(self.statistics, Vectorised):
-            return self.statistics.of_array(np.asarray(received, float))
+            return self.statistics.of_array(np.asarray(received, float), g2)
+        if g2 is not None:
+            raise InputError(
+                "g2 needs a built-in protocol or a device file: "
+                "a protocol in your own code gives its statistics for a laser alone"
+            )
         return checks.real_numbers([self.statistics(float(x)) for x in received], "statistics")
 
     def _check_source(self) -> None:

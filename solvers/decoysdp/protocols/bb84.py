@@ -8,10 +8,10 @@ from decoysdp.protocols.base import (
     Announcement,
     Device,
     Protocol,
-    Vectorised,
     detector_ranges,
     ranges_of,
 )
+from decoysdp.protocols.detectors import Vectorised
 from decoysdp.protocols.passive import passive_protocol
 
 _NAMES = ("0", "1", "+", "-")
@@ -32,8 +32,7 @@ def bb84(device: Device) -> Protocol:
     alice, bob = _basis_chances(device)
     arriving = _arriving(device).reshape(2, 4, 2, 2)  # turn, state, basis, bit
 
-    def statistics(light: Array) -> Array:
-        patterns = optics.pattern_chances(light, device.dark_count)
+    def outcomes(patterns: Array) -> Array:
         squashed = patterns.sum(axis=-4) / 2 @ _SQUASH
         no_click = squashed[..., 0] @ bob[::2]
         clicks = squashed[..., 1:].reshape(*no_click.shape, 4) * bob
@@ -50,7 +49,13 @@ def bb84(device: Device) -> Protocol:
         povm=povm,
         cross_clicks=None,
         announcements=_BASES,
-        statistics=Vectorised(arriving, dark_counts, statistics, _MODES),
+        statistics=Vectorised(
+            arriving=arriving,
+            dark_counts=dark_counts,
+            rows=_MODES,
+            patterns=lambda light: optics.pattern_chances(light, device.dark_count),
+            outcomes=outcomes,
+        ),
         ranges=ranges_of(device, detector_ranges(device, dark_counts).active(povm, bob), bob),
     )
 

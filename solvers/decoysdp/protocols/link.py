@@ -13,7 +13,8 @@ import numpy as np
 
 from decoysdp.errors import InputError
 from decoysdp.numerics.linalg import Array
-from decoysdp.protocols.base import Protocol, Vectorised
+from decoysdp.protocols.base import Protocol
+from decoysdp.protocols.detectors import Vectorised
 from decoysdp.protocols.observations import checked_chances, mean_over_slots
 
 # The protocol again, with each dark count raised by this much.
@@ -43,8 +44,21 @@ def expected(
     intensities: Sequence[float],
     shares: Sequence[float],
     noisier: Noisier,
+    g2: float | None = None,
 ) -> Expected:
-    """`shares` says how often each intensity is sent."""
+    """The statistics that an honest link is expected to give.
+
+    Args:
+        protocol: The devices.
+        link: The channel, and the detectors' dead time and afterpulses.
+        intensities: The mean photon numbers that Alice sends.
+        shares: How often she sends each.
+        noisier: Builds the protocol again with higher dark counts. Only a user's own needs it.
+        g2: The g²(0) of a source of at most two photons, or None for a laser.
+
+    Returns:
+        The probabilities, and the most that the link adds to a dark count.
+    """
     slots = len(link.transmittances)
     kept = slice(None) if link.kept_slots is None else list(link.kept_slots)
     received = np.multiply.outer(intensities, np.array(link.transmittances)[kept])
@@ -53,10 +67,10 @@ def expected(
     def click_chance(chances: Array) -> Array:
         return shares @ (chances[..., 1:].sum(axis=-1) @ protocol.probabilities)
 
-    chances = _by_slot(protocol, received, added, noisier)
+    chances = _by_slot(protocol, received, added, noisier, g2)
     if link.afterpulse:
         added = added + link.afterpulse * click_chance(chances) / _detectors(protocol, noisier)
-        chances = _by_slot(protocol, received, added, noisier)
+        chances = _by_slot(protocol, received, added, noisier, g2)
     if link.dead_pulses:
         blinded = (link.dead_pulses * click_chance(chances))[:, None]
         chances[..., 0] += blinded
@@ -68,20 +82,22 @@ def expected(
     return Expected(mean, float(added.max()))
 
 
-def _by_slot(protocol: Protocol, received: Array, added: Array, noisier: Noisier) -> Array:
+def _by_slot(
+    protocol: Protocol, received: Array, added: Array, noisier: Noisier, g2: float | None
+) -> Array:
     """(intensities, slots, states, outcomes), with `added` on top of each slot's dark counts."""
     statistics = protocol.statistics
     if not added.any():
-        chances = checked_chances(protocol, protocol.statistics_at(received.ravel()))
+        chances = checked_chances(protocol, protocol.statistics_at(received.ravel(), g2))
         return chances.reshape(*received.shape, *chances.shape[1:])
     if isinstance(statistics, Vectorised):
         # Dark counts are as good as stray light, which leaves a detector silent with chance e^(−x).
         stray = -np.log1p(-added[:, None] / (1 - statistics.dark_counts))
         between = tuple(range(1, statistics.arriving.ndim))
-        light = np.multiply.outer(received, statistics.arriving) + np.expand_dims(stray, between)
-        return statistics.of_light(light)
+        light = np.multiply.outer(received, statistics.arriving)
+        return statistics.of_light(light, g2, np.expand_dims(stray, between))
     by_slot = [
-        checked_chances(protocol, noisier(float(more)).statistics_at(photons))
+        checked_chances(protocol, noisier(float(more)).statistics_at(photons, g2))
         for more, photons in zip(added, received.T, strict=True)
     ]
     return np.stack(by_slot, axis=1)

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from decoysdp.errors import InputError, ShapeError
-from decoysdp.numerics.linalg import Array
+from decoysdp.numerics.linalg import Array, coarsened
 from decoysdp.protocols.base import Protocol
 
 # A computed chance is right to this relative error, or else has underflowed.
@@ -17,7 +17,6 @@ _RELATIVE_ERROR = 2e-13
 _UNDERFLOW = 1e-300
 # The allowance for underflow alone is no leak: any entropy is rounded down by far more.
 _NO_LEAK = 1e-290
-_KEPT_BITS = 43
 _SUM_TOLERANCE = 1e-9
 
 
@@ -40,13 +39,17 @@ def simulate(
     signal: float,
     decoys: tuple[float, ...],
     transmittance: float | Sequence[float],
+    g2: float | None = None,
 ) -> Observations:
     """The honest channel's statistics, at one transmittance or over equal slots of several.
 
-    A repeated intensity counts once.
+    A repeated intensity counts once. `g2` is as in `Protocol.statistics_at`.
     """
     intensities = distinct_intensities(signal, decoys)
-    return enclosing(intensities, _mean_chances(protocol, intensities, transmittance))
+    received = np.multiply.outer(intensities, np.atleast_1d(transmittance))
+    chances = checked_chances(protocol, protocol.statistics_at(received.ravel(), g2))
+    by_slot = chances.reshape(*received.shape, *chances.shape[1:])
+    return enclosing(intensities, mean_over_slots(by_slot))
 
 
 def distinct_intensities(signal: float, decoys: tuple[float, ...]) -> tuple[float, ...]:
@@ -57,17 +60,9 @@ def enclosing(intensities: tuple[float, ...], chances: Array) -> Observations:
     """Intervals around computed chances, as wide as their rounding."""
     return Observations(
         intensities,
-        np.maximum(_coarsened(chances * (1 - _RELATIVE_ERROR), np.floor) - _UNDERFLOW, 0),
-        np.minimum(_coarsened(chances * (1 + _RELATIVE_ERROR), np.ceil) + _UNDERFLOW, 1),
+        np.maximum(coarsened(chances * (1 - _RELATIVE_ERROR), np.floor) - _UNDERFLOW, 0),
+        np.minimum(coarsened(chances * (1 + _RELATIVE_ERROR), np.ceil) + _UNDERFLOW, 1),
     )
-
-
-def _mean_chances(
-    protocol: Protocol, intensities: Sequence[float], transmittances: float | Sequence[float]
-) -> Array:
-    received = np.multiply.outer(intensities, np.atleast_1d(transmittances))
-    chances = checked_chances(protocol, protocol.statistics_at(received.ravel()))
-    return mean_over_slots(chances.reshape(*received.shape, *chances.shape[1:]))
 
 
 def checked_chances(protocol: Protocol, chances: Array) -> Array:
@@ -83,12 +78,6 @@ def mean_over_slots(chances: Array) -> Array:
     """Of an array (intensities, slots, states, outcomes)."""
     # NumPy sums a contiguous last axis pairwise, so the rounding does not grow with the slots.
     return np.ascontiguousarray(chances.transpose(0, 2, 3, 1)).sum(axis=-1) / chances.shape[1]
-
-
-def _coarsened(values: Array, rounding: np.ufunc) -> Array:
-    """Drop the last bits, so that chances equal by symmetry are equal, and are bounded once."""
-    mantissas, exponents = np.frexp(values)
-    return np.ldexp(rounding(np.ldexp(mantissas, _KEPT_BITS)), exponents - _KEPT_BITS)
 
 
 def key_events(protocol: Protocol, chances: Array) -> tuple[float, float]:

@@ -5,6 +5,7 @@ Everything here is a sum of non-negative terms, so a chance of 1e-18 keeps its d
 
 import math
 from collections import Counter
+from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -22,6 +23,12 @@ def fock_amplitudes(modes: Array, photons: int) -> Array:
         orderings = math.factorial(photons) // _factorials(occupied)
         columns.append(math.sqrt(orderings) * modes[:, list(occupied)].prod(axis=1))
     return np.array(columns).T
+
+
+@cache
+def pairs(count: int) -> tuple[Array, ...]:
+    """The first and the second index of each pair of detectors."""
+    return np.triu_indices(count, 1)
 
 
 def click_patterns(windows: int) -> Array:

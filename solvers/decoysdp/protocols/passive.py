@@ -7,7 +7,7 @@ G is scaled to norm 1, which hands the loss that all paths share to Eve.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -19,10 +19,10 @@ from decoysdp.protocols.base import (
     CrossClicks,
     Device,
     Protocol,
-    Vectorised,
     detector_ranges,
     ranges_of,
 )
+from decoysdp.protocols.detectors import Vectorised
 
 NO_CLICK, MULTI_CLICK = "no-click", "multi-click"
 # Keeps the no-click operator positive, whatever the rounding of G's norm.
@@ -112,10 +112,6 @@ def passive_protocol(
 ) -> Protocol:
     """`rows` is G at norm 1. `arriving` is the light's share by (turn, state, detector)."""
     rows, arriving = rows / (1 + _NORM_MARGIN), arriving / (1 + _NORM_MARGIN) ** 2
-
-    def statistics(light: Array) -> Array:
-        return optics.click_chances(light, dark_counts).sum(axis=-3) / 2
-
     detectors = detector_ranges(device, dark_counts, *own_dark_ranges)
     enclosed = detectors.passive(
         lambda factors, darks: _povm(rows * factors[:, None] ** 0.5, darks)
@@ -129,7 +125,13 @@ def passive_protocol(
         povm=_povm(rows, dark_counts),
         cross_clicks=CrossClicks(outcome=len(rows) + 1, probability=two_fire),
         announcements=announcements,
-        statistics=Vectorised(arriving, dark_counts, statistics, rows),
+        statistics=Vectorised(
+            arriving=arriving,
+            dark_counts=dark_counts,
+            rows=rows,
+            patterns=lambda light: optics.click_chances(light, dark_counts),
+            outcomes=lambda patterns: patterns.sum(axis=-3) / 2,
+        ),
         ranges=ranges_of(device, enclosed),
     )
 
@@ -140,7 +142,7 @@ def multi_click_bound(rows: Array) -> float:
     It is the least eigenvalue of Σ_(d ≠ d′) F_d ⊗ F_d′ on two photons, with F_d = G_d†G_d. Photons
     act as particles measured one by one, so further ones only add clicks.
     """
-    first, second = _pairs(len(rows))
+    first, second = optics.pairs(len(rows))
     (a0, a1), (b0, b1) = rows[first].T, rows[second].T
     amplitudes = np.array([a0 * b0, (a0 * b1 + a1 * b0) / math.sqrt(2), a1 * b1])
     values = np.linalg.svd(amplitudes, compute_uv=False)
@@ -163,11 +165,6 @@ def _povm(rows: Array, dark_counts: Array) -> tuple[Array, Array]:
     lit = np.where(np.eye(len(fates), len(rows), -1), np.inf, 0)
     outcomes = optics.click_chances(lit, dark_counts)
     return outcomes[0].reshape(-1, 1, 1), np.einsum("fj,fab->jab", outcomes, fates)
-
-
-@cache
-def _pairs(count: int) -> tuple[Array, ...]:
-    return np.triu_indices(count, 1)
 
 
 def _exact_dot(state: Vector, row: Vector) -> complex:

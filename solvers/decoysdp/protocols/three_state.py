@@ -11,10 +11,10 @@ from decoysdp.protocols.base import (
     CrossClicks,
     Device,
     Protocol,
-    Vectorised,
     detector_ranges,
     ranges_of,
 )
+from decoysdp.protocols.detectors import Vectorised
 
 _WINDOWS = ("z-early", "z-late", "x-early", "x-middle", "x-late")
 _OUTCOMES = ("no-click", *_WINDOWS, "cross-click", "multi-click")
@@ -33,10 +33,6 @@ def three_state(device: Device) -> Protocol:
     arriving = optics.misaligned(_OVERLAPS, device.misalignment) * shares / _NORMS
     dark_counts = np.full(len(_WINDOWS), device.dark_count)
     rows = np.sqrt(shares)[:, None] * _WATCHED
-
-    def statistics(light: Array) -> Array:
-        patterns = optics.pattern_chances(light, device.dark_count)
-        return patterns.sum(axis=-3) / 2 @ _outcome_of_pattern()
 
     def povm(factors: Array, darks: Array) -> tuple[Array, ...]:
         return tuple(
@@ -61,7 +57,13 @@ def three_state(device: Device) -> Protocol:
                 states=(0, 1), outcomes=(_OUTCOMES.index("z-late"), _OUTCOMES.index("z-early"))
             ),
         ),
-        statistics=Vectorised(arriving, dark_counts, statistics, rows),
+        statistics=Vectorised(
+            arriving=arriving,
+            dark_counts=dark_counts,
+            rows=rows,
+            patterns=lambda light: optics.pattern_chances(light, device.dark_count),
+            outcomes=lambda patterns: patterns.sum(axis=-3) / 2 @ _outcome_of_pattern(),
+        ),
         ranges=ranges_of(device, detectors.passive(povm)),
     )
 
