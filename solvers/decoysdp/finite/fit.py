@@ -1,7 +1,15 @@
-"""What measured counts say with no plan: the likeliest channel, and the entropy they leave."""
+"""What measured counts say with no plan: the likeliest channel, and the entropy they leave.
+
+With P the frequencies of a block of N pulses, its misfit is the least N·D(P ‖ ν) over the class
+probabilities ν that any channel gives. That is the joint problem of `problem.py` with no entropy.
+By Wilks' theorem, twice an honest block's misfit is at most about χ².
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.special import chdtri, xlogy
@@ -13,7 +21,10 @@ from decoysdp.finite.pulse_bounds import Cut, cutoff_within
 from decoysdp.finite.rounds import Round
 from decoysdp.finite.solution import solve_joint
 from decoysdp.numerics.linalg import Array
+from decoysdp.protocols.memo import per_protocol
 from decoysdp.steps import run_here
+
+Result = TypeVar("Result")
 
 # How closely the misfit is found, in nats. Past 1e14 clicks, rounding sets a coarser limit.
 _MISFIT_ACCURACY = 0.01
@@ -32,6 +43,12 @@ class Fit:
         return misfit_limit(len(self.chances), confidence)
 
 
+def per_round(function: Callable[[Round], Result]) -> Callable[[Round], Result]:
+    """Remembers the results for recent rounds, which a log's blocks share."""
+    return cast(Any, per_protocol)(function)
+
+
+@lru_cache(maxsize=256)
 def misfit_limit(classes: int, confidence: float) -> float:
     """Twice an honest block's misfit is at most about χ², with one degree of freedom a class."""
     return float(chdtri(classes, 1 - confidence)) / 2

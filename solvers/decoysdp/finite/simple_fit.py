@@ -7,7 +7,7 @@ her own. Mixtures of these are linear in their weights, so least squares finds a
 import numpy as np
 from scipy.special import xlog1py
 
-from decoysdp.finite.fit import Fit
+from decoysdp.finite.fit import Fit, per_round
 from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 
@@ -25,26 +25,32 @@ def simple_fit(round_: Round, counts: Array) -> Fit | None:
 
     if round_.protocol.modes.shape[1] != 2 or len(round_.protocol.povm) < 2:
         return None
-    pulses, attacks = counts.sum(), _attacks(round_)
-    sums = np.kron(np.eye(len(attacks)), np.ones(attacks.shape[1]))
+    pulses, (attacks, sums) = counts.sum(), _distinct_attacks(round_)
     noise = np.sqrt(np.maximum(counts[1:], 1))
-    columns = attacks.reshape(-1, len(counts)).T[1:] * pulses / noise[:, None]
-    rows = np.concatenate([columns, _STIFFNESS * sums])
-    wanted = np.concatenate([counts[1:] / noise, np.full(len(sums), _STIFFNESS)])
+    rows = np.concatenate([attacks[1:] * (pulses / noise[:, None]), _STIFFNESS * sums])
+    wanted = np.full(len(rows), _STIFFNESS)
+    wanted[: len(noise)] = counts[1:] / noise
     try:
-        weights = nnls(rows, wanted, maxiter=1000)[0].reshape(attacks.shape[:2])
+        weights = nnls(rows, wanted, maxiter=1000)[0]
     except RuntimeError:
         return None
-    totals = weights.sum(axis=1, keepdims=True)
-    if not totals.all():
+    if not (totals := sums @ weights).all():
         return None
-    chances = np.tensordot(weights / totals, attacks, 2)
+    chances = attacks @ (weights / (totals @ sums))
     chances[0] = max(1 - chances[1:].sum(), 0)
     expected = np.maximum(chances * pulses, 1e-200)
     # In this form the misfit keeps its digits at 1e18 pulses.
     excess = counts / expected - 1
     shares = np.maximum(expected * (xlog1py(1 + excess, excess) - excess), 0)
     return Fit(chances, float(shares.sum()), shares)
+
+
+@per_round
+def _distinct_attacks(round_: Round) -> tuple[Array, Array]:
+    """(classes, attacks), and (photon numbers, attacks): 1 where an attack is on those pulses."""
+    groups = [np.unique(each, axis=0) for each in _attacks(round_)]
+    sums = np.repeat(np.eye(len(groups)), list(map(len, groups)), axis=1)
+    return np.concatenate(groups).T.copy(), sums
 
 
 def _attacks(round_: Round) -> Array:

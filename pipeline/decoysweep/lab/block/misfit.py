@@ -2,19 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import xlog1py
 
-from decoysdp.finite.fit import likeliest, misfit_limit
+from decoysdp.finite.fit import likeliest, misfit_limit, per_round
 from decoysdp.finite.rounds import Round
 from decoysdp.finite.simple_fit import simple_fit
 from decoysdp.numerics.linalg import Array
 from decoysweep.inputs.counts.table import Table
-from decoysweep.keyrate.plans.classes import counts_by_class, labels_of
+from decoysweep.keyrate.plans.classes import Label, counts_by_class, labels_of
 from decoysweep.lab.block.fitted_class import FittedClass
 
 if TYPE_CHECKING:
@@ -27,12 +27,28 @@ _SHARE_NAMED = 0.9  # of the misfit
 
 @dataclass(frozen=True)
 class FitReport:
-    """The counts beside those of the likeliest channel. `misfit` and `limit` are in nats."""
+    """The counts beside those of the likeliest channel.
+
+    Attributes:
+        misfit: The log-likelihood ratio of the counts against that channel, in nats.
+        limit: The most that an honest block has, at the confidence that was asked for.
+        counts: The count of each class. The first is of the rounds with no recorded detection.
+        chances: The channel's probability of each class.
+    """
 
     misfit: float
     limit: float
-    classes: tuple[FittedClass, ...]
+    counts: tuple[float, ...] = field(repr=False)
     chances: Array = field(compare=False, repr=False)
+    shares: Array = field(compare=False, repr=False)
+    round: Round = field(compare=False, repr=False)
+    level_names: tuple[str, ...] = field(repr=False)
+
+    @cached_property
+    def classes(self) -> tuple[FittedClass, ...]:
+        """Each class's label, its observed and its expected count, and its part of the misfit."""
+        labels, expected = _labels(self.round)(self.level_names), self.chances * sum(self.counts)
+        return tuple(map(FittedClass, labels, self.counts, expected.tolist(), self.shares.tolist()))
 
     @property
     def passed(self) -> bool:
@@ -86,23 +102,40 @@ class FitReport:
 
 
 def fit_of(table: Table, round_: Round, confidence: float, any_will_do: bool = False) -> FitReport:
+    """As `fit_of_counts`, for a table in the round's order."""
+    names = tuple(level.name for level in table.levels)
+    return fit_of_counts(counts_by_class(table, round_), round_, names, confidence, any_will_do)
+
+
+def fit_of_counts(
+    counts: Sequence[float],
+    round_: Round,
+    level_names: tuple[str, ...],
+    confidence: float,
+    any_will_do: bool = False,
+) -> FitReport:
     """With `any_will_do`, a simple channel that passes the test stands in for the likeliest."""
-    counts = counts_by_class(table, round_)
-    fit = simple_fit(round_, np.array(counts, float)) if any_will_do else None
-    if not (fit and fit.misfit <= fit.limit(confidence)):
-        fit = likeliest(round_, np.array(counts, float))
-    labels = labels_of(round_, tuple(level.name for level in table.levels))
-    expected = (fit.chances * table.pulses).tolist()
-    classes = tuple(map(FittedClass, labels, counts, expected, fit.shares.tolist()))
-    return FitReport(float(fit.misfit), fit.limit(confidence), classes, fit.chances)
+    numbers, limit = np.array(counts, float), misfit_limit(len(counts), confidence)
+    fit = simple_fit(round_, numbers) if any_will_do else None
+    if not (fit and fit.misfit <= limit):
+        fit = likeliest(round_, numbers)
+    misfit = float(fit.misfit)
+    return FitReport(misfit, limit, tuple(counts), fit.chances, fit.shares, round_, level_names)
 
 
 def contradicts(counts: Sequence[float], chances: Sequence[float], confidence: float) -> bool:
-    """Whether draws with these chances fail to give the counts."""
-    expected = np.array(chances) / math.fsum(chances) * math.fsum(counts)
-    if (np.array(counts)[expected == 0] > 0).any():
-        return True
-    # In this form the misfit keeps its digits at 1e18 pulses.
-    excess = np.array(counts, float)[expected > 0] / expected[expected > 0] - 1
-    misfit = expected[expected > 0] @ (xlog1py(1 + excess, excess) - excess)
+    """Whether draws with these probabilities fail to give the counts."""
+    scale, misfit = math.fsum(counts) / math.fsum(chances), 0.0
+    for count, chance in zip(counts, chances, strict=True):
+        if (expected := chance * scale) > 0:
+            # In this form the misfit keeps its digits at 1e18 pulses.
+            excess = count / expected - 1
+            misfit += expected * ((1 + excess) * math.log1p(excess) - excess if excess > -1 else 1)
+        elif count > 0:
+            return True
     return bool(misfit > misfit_limit(max(len(counts) - 1, 1), confidence))
+
+
+@per_round
+def _labels(round_: Round) -> Callable[[tuple[str, ...]], tuple[Label, ...]]:
+    return lru_cache(maxsize=4)(partial(labels_of, round_))
