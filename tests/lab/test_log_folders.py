@@ -235,9 +235,9 @@ def test_an_edit_that_no_proof_covers_damage_and_a_later_format_are_told(cli, fo
     assert outcome.status == 1 and "failed: block 20: it or the settings were edited" in outcome.out
     assert "from 2 blocks" in outcome.out
     table = pq.read_table(path := folder / "blocks.parquet")
-    later = table.schema.metadata | {b"decoysweep.log_format": b"2"}
+    later = table.schema.metadata | {b"decoysweep.log_format": b"3"}
     pq.write_table(table.replace_schema_metadata(later), path)
-    assert cli("show", folder).is_one_line_error("log format 2")
+    assert cli("show", folder).is_one_line_error("log format 3")
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.raises(StorageError):
         read_table(folder)

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import typer
 
-from decoysweep.cli.log_folders import say_log
+from decoysweep.cli.log_text import say_log
 from decoysweep.cli.terminal import complain, progress_bar
 from decoysweep.common.notices import notices_to
 from decoysweep.errors import SweepInterrupted
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.lab.block.key_request import KeyRequest
 from decoysweep.lab.log.pages import shown_rows
-from decoysweep.lab.log.schema import SHOWN, to_frame
+from decoysweep.lab.log.schema import to_frame
 from decoysweep.lab.log.scoring import Placement, score_log
 from decoysweep.lab.log.total import cautions_of
 
@@ -37,7 +37,7 @@ def key_of_log(
     if as_json:
         for row in shown_rows(found.log):
             print(json.dumps(row))
-        for caution in cautions_of(to_frame(found.log.blocks.select(SHOWN))):
+        for caution in cautions_of(to_frame(found.log.blocks.drop_columns("counts"))):
             complain(f"warning: {caution}")
     else:
         say_log(found.log)

@@ -5,13 +5,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 from decoysweep.cli.terminal import figure, say, say_list, say_table
-from decoysweep.lab.log.total import cautions_of, total_of
+from decoysweep.lab.log.folder import StoredLog
+from decoysweep.lab.log.pages import Pages
+from decoysweep.lab.log.schema import to_frame
+from decoysweep.lab.log.total import cautions_of, in_the_total, total_of
 from decoysweep.lab.remedies import CAUTION
+from decoysweep.results.logs.tables import select_blocks
 
 _ROWS_SHOWN = 20
 _FAULTS_SHOWN = 20
 _COLUMNS = {
     "time_s": ("time (s)", ".12g"),
+    "distance_km": ("km", ".6g"),
+    "link_loss_db": ("stated loss (dB)", ".6g"),
     "pulses": ("pulses", ".4g"),
     "loss_db": ("loss (dB)", ".2f"),
     "error_rate": ("errors", ".2%"),
@@ -21,6 +27,23 @@ _COLUMNS = {
     "bits_per_second": ("bits/s", ".4g"),
     "forecast": ("forecast", ","),
 }
+
+
+def say_log(log: StoredLog, where: Sequence[str] = (), every_row: bool = False) -> None:
+    """The total and its warnings, the blocks, how they were read, and then the premises.
+
+    The total is always that of all blocks: a choice among them would not lower its ε.
+    """
+    blocks = to_frame(log.timed().drop_columns("counts"))
+    chosen = select_blocks(blocks, where)
+    say_total(blocks)
+    _say_sum(blocks)
+    say()
+    say_blocks(chosen, every_row)
+    for note in log.notes:
+        say(note)
+    for row in log.blocks.filter(log.blocks["plan_id"].is_valid()).slice(0, 1).to_pylist():
+        say_premises(row["block"], Pages(log.pages).premises(row))
 
 
 def say_blocks(blocks: pd.DataFrame, every_row: bool = False) -> None:
@@ -35,29 +58,45 @@ def say_blocks(blocks: pd.DataFrame, every_row: bool = False) -> None:
 
 def say_total(blocks: pd.DataFrame) -> None:
     total = total_of(blocks)
-    tally = blocks["status"].value_counts()
-    say(f"{_blocks(total.blocks)}: " + ", ".join(f"{n:,} {name}" for name, n in tally.items()))
-    if total.forecast_blocks:
-        say(f"forecast: {total.forecast_bits:,} bits from {_blocks(total.forecast_blocks)}")
-        say(blocks["message"][blocks["forecast"].notna()].iloc[0])
     if total.blocks_with_key or not total.forecast_blocks:
         say(
             f"total: {total.key_length:,} bits from {_blocks(total.blocks_with_key)}, with "
             f"epsilon {total.epsilon:.6g}, the sum of both epsilons over all {total.blocks:,}"
         )
+    if total.forecast_blocks:
+        say(f"forecast: {total.forecast_bits:,} bits from {_blocks(total.forecast_blocks)}")
+        say(blocks["message"][blocks["forecast"].notna()].iloc[0])
+    tally = blocks["status"].value_counts()
+    say(f"{_blocks(total.blocks)}: " + ", ".join(f"{n:,} {name}" for name, n in tally.items()))
+    for caution in cautions_of(blocks):
+        say(f"warning: {caution}")
     if total.repeated_blocks:
         say(
             f"With the {_blocks(total.repeated_blocks)} whose counts repeat another's, if no "
             f"copy, it is {total.key_length + total.repeated_bits:,} bits."
         )
-    for caution in cautions_of(blocks):
-        say(f"warning: {caution}")
 
 
 def say_premises(block: str, premises: Sequence[str]) -> None:
     say()
     say(f"Block {block}'s length holds if all of this is true, and each other's likewise:")
     say_list(premises)
+
+
+def _say_sum(blocks: pd.DataFrame) -> None:
+    """From the sifted bits to the total, over the blocks that are in it."""
+    if not len(counted := in_the_total(blocks)):
+        return
+    sifted = round(counted["sifted_bits"].sum())
+    leak, key = (sum(counted[name].tolist()) for name in ("leak", "key_length"))
+    lines = {
+        "sifted key": sifted,
+        "error correction": -leak,
+        "privacy amplification": key + leak - sifted,
+        "secret key": key,
+    }
+    say()
+    say_table(["", "bits"], [[name, f"{bits:,}"] for name, bits in lines.items()])
 
 
 def say_not_passed(blocks: pd.DataFrame) -> None:

@@ -12,7 +12,7 @@ from decoysdp.errors import InputError
 from decoysweep.common.store.kinds import LOG_PARTS
 from decoysweep.common.store.location import Location
 from decoysweep.errors import StorageError
-from decoysweep.lab.log.schema import KEYS, SCHEMAS, notes_in, settings_in
+from decoysweep.lab.log.schema import KEYS, SCHEMAS, in_todays_format, notes_in, settings_in
 
 
 @dataclass(frozen=True)
@@ -74,5 +74,5 @@ def _table(location: Location, kind: str, settings: set[str], notes: list[str]) 
             raise StorageError(f"{location.label}: {name} is damaged: {error}") from None
         settings.add(settings_in(table, kind, f"{location.label}: {name}"))
         notes += notes_in(table)
-        tables.append(table.replace_schema_metadata().cast(SCHEMAS[kind]))
+        tables.append(in_todays_format(table, kind))
     return latest(tables, kind)

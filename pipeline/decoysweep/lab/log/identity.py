@@ -1,17 +1,19 @@
 """Which blocks of a log are new, which are stored, and which repeat another."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import shorten
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.lab.log.schema import MAX_BLOCKS, UNSCORED, Row, digest_of
 
-_NOT_COUNTS = ("block", "time_s", "distance_km", "loss_db")
+_NOT_COUNTS = frozenset({"block", "time_s", "distance_km", "loss_db"})
+# The digest of a provisional block goes on with its cells, each after this mark.
+_CELL = "\t"
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +26,11 @@ class Entry:
     digest: str
     is_stored: bool = False
     fault: str | None = None
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether it was read from a last line with no line end, which may yet grow."""
+        return _CELL in self.digest
 
 
 @dataclass
@@ -55,7 +62,7 @@ class Repeats:
         """The earlier blocks that have this one's clicks, if it has key. It is noted for later."""
         if not (clicks := (row.get("counts") or [])[1:]):
             return None
-        twin = self._first.get(same := digest_of(clicks))
+        twin = self._first.get(same := repr(clicks))
         self._first.setdefault(same, row["block"])
         if summed := self._all.name_of(clicks) or self._recent.name_of(clicks):
             twin, self._recent = summed, _Sum()
@@ -66,54 +73,76 @@ class Repeats:
 
     def note(self, stored: pa.Table) -> list[tuple[int, str]]:
         """Gives the number and the twin of each that repeats another, and does not say so."""
-        batches = stored.select(["number", "block", "repeats", "counts", "key_length"]).to_batches(
-            1000
-        )
-        found = ((row, self.twin_of(row)) for batch in batches for row in batch.to_pylist())
+        names = ["number", "block", "repeats", "counts", "key_length"]
+        rows = (row for batch in stored.select(names).to_batches(1000) for row in batch.to_pylist())
+        found = ((row, self.twin_of(row)) for row in rows)
         return [(row["number"], twin) for row, twin in found if twin and row["repeats"] is None]
 
 
-def entries_of(log: Iterable[CountsFile], stored: pa.Table) -> list[Entry]:
-    """One for each block of the log. Refuses a log in which a stored block has changed."""
-    columns = (stored[x].to_pylist() for x in ("number", "block", "time_s", "digest", "status"))
-    known = {
-        name: Entry(number, name, time, digest, status not in UNSCORED)
-        for number, name, time, digest, status in zip(*columns, strict=True)
-    }
-    timed = {(each.digest, each.time): each for each in known.values() if each.is_stored}
-    free = max((each.number for each in known.values()), default=-1) + 1
-    entries = []
-    for file in log:
-        name, digest, fault = file.name, _digest(file), None
-        old = known.get(name)
-        if old and old.is_stored:
-            _check_unchanged(old, file, digest)
-            entries.append(old)
-            continue
-        if file.time is not None and (copied := timed.get((digest, file.time))):
-            fault = f"is a copy of block {copied.name}, with its time and its counts"
-        number, free = (old.number, free) if old else (free, free + 1)
-        entry = Entry(number, name, file.time, digest, False, fault)
-        entries.append(entry)
-        if not fault:
-            timed.setdefault((digest, file.time), entry)
-    if free > MAX_BLOCKS:
-        raise InputError(f"that makes {free:,} blocks, and a folder's limit is {MAX_BLOCKS:,}")
-    return entries
+class Register:
+    """The names, times and digests of a folder's blocks, and of those on their way into it."""
+
+    def __init__(self, stored: pa.Table) -> None:
+        columns = (stored[x].to_pylist() for x in ("number", "block", "time_s", "digest", "status"))
+        self._known = {
+            name: Entry(number, name, time, digest, status not in UNSCORED)
+            for number, name, time, digest, status in zip(*columns, strict=True)
+        }
+        self._timed = {
+            (each.digest.partition(_CELL)[0], each.time): each.name
+            for each in self._known.values()
+            if each.is_stored and each.time is not None
+        }
+        self.next_number = pc.max(stored["number"]).as_py() + 1 if len(stored) else 0
+
+    def entry_of(self, file: CountsFile) -> Entry:
+        """Refuses a block that is stored with other cells, and one more than a folder may have."""
+        name, time, digest = file.name, file.time, _digest(file)
+        old = self._known.get(name)
+        if old and old.is_stored and not _has_grown(old, file, digest):
+            _check_unchanged(old, digest, time)
+            return old
+        if not old and self.next_number >= MAX_BLOCKS:
+            raise InputError(f"that makes too many blocks: a folder's limit is {MAX_BLOCKS:,}")
+        fault = None
+        if time is not None and (first := self._timed.setdefault((digest, time), name)) != name:
+            fault = f"is a copy of block {first}, with its time and its counts"
+        if file.is_unfinished:
+            digest = _CELL.join([digest, *sorted(_cells(file))])
+        entry = Entry(old.number if old else self.next_number, name, time, digest, False, fault)
+        self.next_number += not old
+        return entry
+
+    def note(self, entry: Entry, status: str) -> None:
+        """So that a later block of the same name is held to this one."""
+        self._known[entry.name] = replace(entry, is_stored=status not in UNSCORED)
 
 
 def _digest(file: CountsFile) -> str:
     """Of the cells that were read, in whatever order."""
-    rows = (
-        sorted((title, cell) for title, cell in row.items() if cell and title not in _NOT_COUNTS)
+    rows = [
+        sorted([pair for pair in row.items() if pair[1] and pair[0] not in _NOT_COUNTS])
         for _, row in file.rows
-    )
+    ]
     return digest_of([sorted(rows), bool(file.fault)])
 
 
-def _check_unchanged(old: Entry, file: CountsFile, digest: str) -> None:
-    if (old.digest, old.time) != (digest, file.time):
-        what = "other counts" if old.digest != digest else "another time"
+def _cells(file: CountsFile) -> set[str]:
+    return {cell for _, row in file.rows for cell in row.values() if cell}
+
+
+def _has_grown(old: Entry, file: CountsFile, digest: str) -> bool:
+    """Whether this is a provisional block whose line has since ended, or got longer."""
+    stored, *cells = old.digest.split(_CELL)
+    if not cells or (file.is_unfinished and (stored, old.time) == (digest, file.time)):
+        return False
+    return len(set(cells) - _cells(file)) <= 1
+
+
+def _check_unchanged(old: Entry, digest: str, time: float | None) -> None:
+    stored = old.digest.partition(_CELL)[0]
+    if (stored, old.time) != (digest, time):
+        what = "other counts" if stored != digest else "another time"
         raise InputError(
             f"block {shorten(old.name)} is stored with {what}, so nothing was added. A "
             "corrected log needs another folder, and a further log needs other names, in a column "

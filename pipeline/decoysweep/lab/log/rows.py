@@ -1,33 +1,34 @@
 """Score some blocks of a log, on any worker. A block's fault costs only that block."""
 
-import math
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-import numpy as np
-
 from decoysdp.errors import InputError
+from decoysweep.common.text import shorten
 from decoysweep.inputs.counts import CountsFile
-from decoysweep.keyrate.plans.classes import key_tallies, pairs_of
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.keyrate.plans.reader import plan_in
 from decoysweep.lab.block.block_key import key_of_block
 from decoysweep.lab.block.key_request import KeyRequest
-from decoysweep.lab.block.measured_link import set_up
 from decoysweep.lab.block.results import BlockKey
 from decoysweep.lab.block.sent_probabilities import held_warnings
 from decoysweep.lab.book.grid import VERSION
 from decoysweep.lab.book.pages import Shelf
 from decoysweep.lab.log.identity import Entry
-from decoysweep.lab.log.schema import Row, digest_of
+from decoysweep.lab.log.link_figures import link_figures
+from decoysweep.lab.log.pages import page_text
+from decoysweep.lab.log.schema import Row
 
 Chunk = Sequence[tuple[Entry, CountsFile]]
 
 _MOST_PULSES = 2**63 - 1
-_DIM = 1e-6  # photons, at which a receiver's clicks are linear in the light
+_PROVISIONAL = (
+    "the file's last line has no line end, so its last number may be cut off; take no key from "
+    "block {} until you know that the line is whole"
+)
 _here = threading.local()
 
 
@@ -35,7 +36,6 @@ _here = threading.local()
 class Scored:
     rows: list[Row] = field(default_factory=list)
     pages: dict[str, str] = field(default_factory=dict)
-    cautions: dict[str, str] = field(default_factory=dict)  # each one's first block
 
 
 def shelf() -> Shelf:
@@ -47,31 +47,36 @@ def shelf() -> Shelf:
 
 def scored(request: KeyRequest, plan_text: str | None, chunk: Chunk) -> Scored:
     """A plan travels as its text, and each worker proves it."""
-    request = replace(request, plan=_plan_of(plan_text) if plan_text else None)
-    found, plan_ids = Scored(), dict[tuple[int, float], str]()
-    plans = []  # kept, so that no two of them share an id()
+    if plan_text:
+        request = replace(request, plan=_plan_of(plan_text))
+    found = Scored()
     for entry, file in chunk:
-        with held_warnings() as cautions:
-            try:
-                if entry.fault:
-                    raise InputError(entry.fault)
-                result = key_of_block(file, request, shelf())
-                if sum(result.counts) > _MOST_PULSES:
-                    raise InputError(f"a block of a log may have {_MOST_PULSES:.1e} pulses")
-                row = _named(entry) | _outcome(result) | _link(result, file, request)
-            except Exception as error:  # whatever it is, the other blocks go on
-                found.rows.append(unscored(entry, error))
-                continue
-        if result.charged and (plan := result.plan):
-            if (same := (id(plan.plan), plan.pulses)) not in plan_ids:
-                plans.append(plan)
-                plan_ids[same] = digest_of(text := plan.text())
-                found.pages[plan_ids[same]] = text
-            row["plan_id"] = plan_ids[same]
+        row, result = row_of(entry, file, request, shelf())
+        if result and result.charged and result.plan:
+            row["plan_id"], text = page_text(result.plan)
+            found.pages[row["plan_id"]] = text
         found.rows.append(row)
-        for caution in cautions:
-            found.cautions.setdefault(caution, entry.name)
     return found
+
+
+def row_of(
+    entry: Entry, file: CountsFile, request: KeyRequest, books: Shelf
+) -> tuple[Row, BlockKey | None]:
+    """The block's row, which lacks its `plan_id`, and its result if it has one."""
+    with held_warnings() as raised:
+        try:
+            if entry.fault:
+                raise InputError(entry.fault)
+            result = key_of_block(file, request, books)
+            if sum(result.counts) > _MOST_PULSES:
+                raise InputError(f"a block of a log may have {_MOST_PULSES:.1e} pulses")
+            row = _named(entry, file) | _outcome(result) | _link(result, file)
+        except Exception as error:  # whatever it is, the other blocks go on
+            return unscored(entry, file, error), None
+    warnings = [*getattr(request, "warnings", ()), *file.cautions, *raised]
+    if entry.is_provisional:
+        warnings.append(_PROVISIONAL.format(shorten(entry.name)))
+    return row | {"warnings": list(dict.fromkeys(warnings))}, result
 
 
 @lru_cache(maxsize=1)
@@ -80,20 +85,28 @@ def _plan_of(text: str) -> KeyPlan:
 
 
 def crashed(chunk: Chunk, error: Exception) -> Scored:
-    return Scored([unscored(entry, error) for entry, _ in chunk])
+    return Scored([unscored(entry, file, error) for entry, file in chunk])
 
 
-def unscored(entry: Entry, error: Exception) -> Row:
+def unscored(entry: Entry, file: CountsFile, error: Exception) -> Row:
     status = "refused" if isinstance(error, InputError) else "failed"
-    return _named(entry) | {"status": status, "message": str(error) or repr(error)}
+    return _named(entry, file) | {
+        "status": status,
+        "code": getattr(error, "code", "unreadable" if status == "refused" else "failed"),
+        "message": str(error) or repr(error),
+        "warnings": [],
+    }
 
 
-def _named(entry: Entry) -> Row:
+def _named(entry: Entry, file: CountsFile) -> Row:
     return {
         "number": entry.number,
         "block": entry.name,
         "time_s": entry.time,
+        "distance_km": file.distance_km,
+        "link_loss_db": file.loss_db,
         "digest": entry.digest,
+        "is_provisional": entry.is_provisional,
         "suspects": [],
     }
 
@@ -101,7 +114,10 @@ def _named(entry: Entry) -> Row:
 def _outcome(result: BlockKey) -> Row:
     names = ("status", "message", "key_length", "forecast", "leak", "misfit")
     row = {name: getattr(result, name) for name in names}
+    row["code"] = getattr(result, "code", result.status)
     row |= {"pulses": float(result.pulses), "misfit_limit": result.fit.limit}
+    if comparison := getattr(result, "comparison", None):
+        row["compare"] = comparison.text()
     if not (result.plan and result.terms and result.charged):
         return row
     security = result.plan.security
@@ -111,32 +127,14 @@ def _outcome(result: BlockKey) -> Row:
         "book": result.page and VERSION,
         "page": result.page and str(result.page),
         "weight": str(result.weight),
+        "free_start": getattr(result, "free_start", False),
         "leak_source": result.charged.source,
-        "counts": [int(count) for count in result.counts],
+        "counts": list(map(int, result.counts)),
     }
 
 
-def _link(result: BlockKey, file: CountsFile, request: KeyRequest) -> Row:
-    """The loss and the error rate that the brightest level's key basis shows. No length uses them.
-
-    The loss is all that the receiver's model lacks, so the detectors' is part of it.
-    """
+def _link(result: BlockKey, file: CountsFile) -> Row:
+    protocol = result.fit.round.protocol
     with suppress(InputError):
-        if plan := result.plan or request.plan:
-            protocol = plan.round.protocol
-        else:
-            protocol = set_up(file, request.given, request.confidence, False, True).protocol
-        table = result.table or file.table(protocol)
-        level = max(table.levels, key=lambda each: each.intensity)
-        right, wrong = key_tallies([level], protocol, 0)
-        row: Row = {"error_rate": wrong / (right + wrong) if right + wrong else None}
-        kept = pairs_of(protocol, 0)
-        pairs = kept.union(*(tally.pairs for tally in level.tallies if tally.pairs & kept))
-        states, clicks = np.array(sorted(pairs)).T
-        sent = level.sent_by_state(protocol.probabilities)[states]
-        dark, dim = (sent @ protocol.statistics(x)[states, clicks + 1] for x in (0.0, _DIM))
-        lit = (right + wrong + level.unopened.get(0, 0) - dark) / ((dim - dark) / _DIM)
-        if 0 < lit < 1 and level.intensity:
-            row["loss_db"] = -10 * math.log10(-math.log1p(-lit) / level.intensity)
-        return row
+        return link_figures(result.table or file.table(protocol), protocol)
     return {}

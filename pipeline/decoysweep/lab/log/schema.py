@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from decoysdp.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 MAX_BLOCKS = 1_000_000  # in a folder, whose tables are held in memory
 Row = dict[str, Any]
 
-BLOCKS = pa.schema(
+_FIRST_BLOCKS = pa.schema(
     [
         ("block", pa.string()),
         ("time_s", pa.float64()),
@@ -43,25 +43,44 @@ BLOCKS = pa.schema(
         ("seal", pa.string()),
     ]
 )
-# The rest are for `verify`, and for adding to a folder.
-SHOWN = BLOCKS.names[: BLOCKS.get_field_index("weight")]
+# Format 2 adds these. They are empty in a block that format 1 stored.
+_ADDED = pa.schema(
+    [
+        ("code", pa.string()),
+        ("warnings", pa.list_(pa.string())),
+        ("distance_km", pa.float64()),
+        ("link_loss_db", pa.float64()),
+        ("compare", pa.string()),
+        ("is_provisional", pa.bool_()),
+        ("free_start", pa.bool_()),
+    ]
+)
+BLOCKS = pa.schema([*_FIRST_BLOCKS, *_ADDED])
+# The others are for `verify`, and for adding to a folder.
+SHOWN = [*BLOCKS.names[: BLOCKS.get_field_index("weight")], *_ADDED.names]
 PAGES = pa.schema([("plan_id", pa.string()), ("content", pa.string())])
 SCHEMAS = {"blocks": BLOCKS, "pages": PAGES}
+_FORMATS = {"1": {"blocks": _FIRST_BLOCKS, "pages": PAGES}, "2": SCHEMAS}
 KEYS = {"blocks": "number", "pages": "plan_id"}
 # These have no result to keep, so a later run scores them again.
 UNSCORED = ("refused", "failed")
 
 _FORMAT_KEY, _SETTINGS_KEY = b"decoysweep.log_format", b"decoysweep.log_settings"
 _NOTES_KEY = b"decoysweep.log_notes"
+_ALWAYS_SEALED, _SEALED_IF_FILLED = _FIRST_BLOCKS.names[:-1], _ADDED.names
+_as_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
 def digest_of(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+    return hashlib.sha256(_as_json(value).encode()).hexdigest()[:32]
 
 
 def seal_of(row: Mapping[str, Any], settings: str) -> str:
     """Shows an edit that the proof would accept. It is no signature: anyone can compute it."""
-    return digest_of([settings, [row[name] for name in BLOCKS.names if name != "seal"]])
+    content = [settings, [row[name] for name in _ALWAYS_SEALED]]
+    added = [row[name] for name in _SEALED_IF_FILLED]
+    # A block keeps its seal when its folder moves on from format 1.
+    return digest_of(content if added.count(None) == len(added) else [*content, added])
 
 
 def sealed(rows: Iterable[Mapping[str, Any]], settings: str) -> pa.Table:
@@ -86,9 +105,17 @@ def settings_in(table: pa.Table, kind: str, where: str) -> str:
     version = metadata.get(_FORMAT_KEY, b"").decode(errors="replace")
     if version.isdecimal() and int(version) > FORMAT:
         raise InputError(f"{where}: is of log format {version}; this release reads {FORMAT}")
-    if version != str(FORMAT) or _SETTINGS_KEY not in metadata or table.schema != SCHEMAS[kind]:
+    is_ours = version in _FORMATS and table.schema == _FORMATS[version][kind]
+    if not (is_ours and _SETTINGS_KEY in metadata):
         raise InputError(f"{where}: is not a table that `key --out` wrote")
     return metadata[_SETTINGS_KEY].decode(errors="replace")
+
+
+def in_todays_format(table: pa.Table, kind: str) -> pa.Table:
+    """With an empty column for each that its format lacked, and with no metadata."""
+    for column in list(SCHEMAS[kind])[table.num_columns :]:
+        table = table.append_column(column, pa.nulls(len(table), column.type))
+    return table.replace_schema_metadata().cast(SCHEMAS[kind])
 
 
 def to_frame(table: pa.Table) -> pd.DataFrame:

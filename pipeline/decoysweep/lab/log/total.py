@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import pandas as pd
 
 from decoysdp.errors import InputError
+from decoysweep.lab.log.schema import UNSCORED
 
+_MOST_WARNINGS = 20
 _FEWEST_TO_SHOW_A_TREND = 4
 _MOST_STEPS = 0.75  # and not all, since a counter may be reset
 
@@ -33,6 +36,11 @@ def is_blocks(table: pd.DataFrame) -> bool:
     return {"block", "repeats", "key_length"} <= set(table.columns)
 
 
+def in_the_total(blocks: pd.DataFrame) -> pd.DataFrame:
+    """The blocks that have key, and repeat no other."""
+    return blocks[(blocks["key_length"].fillna(0) > 0) & blocks["repeats"].isna()]
+
+
 def total_of(blocks: pd.DataFrame) -> Total:
     if "folder" in blocks and blocks["folder"].nunique() > 1:
         raise InputError("a total is of one folder, since two may hold the same blocks")
@@ -54,8 +62,14 @@ def total_of(blocks: pd.DataFrame) -> Total:
 
 
 def cautions_of(blocks: pd.DataFrame) -> list[str]:
-    """Signs that the same pulses are in several blocks."""
-    cautions = []
+    """The warnings that bear on the total: those stored with its blocks, and signs that the same
+    pulses are in several."""
+    cautions = _stored_warnings(blocks) if "warnings" in blocks else []
+    if "weight" in blocks and blocks["page"].isna().all() and _has_both_ends(blocks["weight"]):
+        cautions.append(
+            "only some blocks have exactly the plan's pulses, and those do not pay for where they "
+            "end; unless their size was fixed beforehand, their epsilon_secrecy is up to doubled"
+        )
     repeats = blocks[blocks["repeats"].notna() & (blocks["key_length"].fillna(0) > 0)]
     if len(repeats):
         name, twin = repeats.iloc[0][["block", "repeats"]]
@@ -74,6 +88,29 @@ def cautions_of(blocks: pd.DataFrame) -> list[str]:
             "the same pulses are counted again and again, so give their differences"
         )
     return cautions
+
+
+def _stored_warnings(blocks: pd.DataFrame) -> list[str]:
+    """Each is said once, and names its blocks unless it is of them all."""
+    named: dict[str, list[str]] = {}
+    scored = blocks[blocks["warnings"].notna() & ~blocks["status"].isin(UNSCORED)]
+    for name, warnings in zip(scored["block"].tolist(), scored["warnings"].tolist(), strict=True):
+        for warning in warnings:
+            named.setdefault(warning, []).append(name)
+    lines = []
+    for warning in sorted(named, key=lambda each: -len(named[each]))[:_MOST_WARNINGS]:
+        first, *others = named[warning]
+        more = f" and {len(others):,} more" * bool(others)
+        lines.append(f"block {first}{more}: " * (len(others) + 1 < len(scored)) + warning)
+    left = len(named) - len(lines)
+    return lines + [f"{left:,} more warnings are in the column warnings"] * bool(left)
+
+
+def _has_both_ends(weights: pd.Series) -> bool:
+    """Whether some blocks pay for their end and others do not. Only the first have a weight that
+    is no power of 2."""
+    shares = map(Fraction, weights.dropna().unique())
+    return len({share.denominator.bit_count() == 1 for share in shares}) > 1
 
 
 def times_of(blocks: pd.DataFrame) -> pd.Series:

@@ -18,6 +18,8 @@ from decoysweep.lab.log.schema import PAGES, with_metadata
 
 _FLUSH_SECONDS = 5.0
 _MOST_PARTS = 200
+# A later release may word its notes otherwise, and each block names its own book.
+_MAY_CHANGE = {"notes", "book"}
 
 
 @contextmanager
@@ -47,13 +49,14 @@ class LogWriter:
         notes: Sequence[str],
         confirm_lock: Callable[[], None],
     ) -> None:
-        self._location, self._settings, self._confirm_lock = location, settings, confirm_lock
         found = read_log(location)
-        if found.settings not in (None, settings):
+        if found.settings and (difference := _difference(found.settings, settings)):
             raise InputError(
-                f"{location.label}: was scored with {_difference(found.settings or '', settings)}; "
-                "a folder keeps one analysis, so give the same settings, or another folder"
+                f"{location.label}: was scored with {difference}; a folder keeps one analysis, so "
+                "give the same settings, or another folder"
             )
+        self._location, self._confirm_lock = location, confirm_lock
+        self._settings = found.settings or settings
         self.stored, self._notes = found, dict.fromkeys((*found.notes, *notes))
         self._all = {"pages": [found.pages], "blocks": [found.blocks]}
         self._saved = {"pages": 1, "blocks": 1}
@@ -107,8 +110,10 @@ class LogWriter:
 def _difference(stored: str, given: str) -> str:
     try:
         old, new = dict(json.loads(stored)), json.loads(given)
-        name = min(name for name in old | new if old.get(name) != new.get(name))
     except (ValueError, TypeError):
         return "other settings"
+    names = [name for name in (old | new).keys() - _MAY_CHANGE if old.get(name) != new.get(name)]
+    if not (name := min(names, default="")):
+        return ""
     before, now = (shorten(each.get(name, "left out")) for each in (old, new))
     return f"{name} {before}, and not {now}" if before != now else f"another {name}"
