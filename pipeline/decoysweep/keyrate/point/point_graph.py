@@ -5,11 +5,13 @@ from decoysdp.errors import DecoyError, InfeasibleStatisticsError
 from decoysdp.side_by_side import own_clock, run_side_by_side
 from decoysdp.steps import Steps
 from decoysweep.common.machine_faults import raise_if_machines
+from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
 from decoysweep.inputs.parameters.point import Point
 from decoysweep.keyrate.point import rows
 from decoysweep.keyrate.point.best_rate import best_rate
 from decoysweep.keyrate.point.joint_rows import joint_steps
 from decoysweep.keyrate.point.records import PointRows
+from decoysweep.keyrate.published.rows import closed_form_rows
 
 
 def solve_points(points: list[Point]) -> list[PointRows]:
@@ -26,6 +28,8 @@ def point_steps(point: Point) -> Steps[PointRows]:
     try:
         if point.decoy_method == "joint":
             return (yield from joint_steps(point))
+        if point.decoy_method in CLOSED_FORMS:
+            return closed_form_rows(point)
         rate = yield from best_rate(point, tried.append)
         return rows.solved(point, rate, tried, own_clock() - started)
     except (KeyboardInterrupt, SystemExit, GeneratorExit):
