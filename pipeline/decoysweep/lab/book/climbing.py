@@ -1,6 +1,7 @@
 """Climb over the book's grid, one axis at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import cycle
 
 from decoysweep.lab.book.grid import STEPS, Page
@@ -21,13 +22,15 @@ def climbed(height: Height, page: Page, axes: Sequence[int], slack: float = 0) -
 
 def along(height: Height, page: Page, axis: int, slack: float) -> Page:
     """Uphill, until a step gains no more than `slack`."""
+    start, top = page, height(page)
     for stride in (1, -1):
-        start = page
-        for further in _ray(page, axis, stride):
-            before, page = height(page), max(page, further, key=height)
-            if not height(page) > before + slack:
+        while further := _beside(page, axis, stride):
+            before, there = top, height(further)
+            if there > top:
+                page, top = further, there
+            if not there > before + slack:
                 break
-        if page != start:
+        if page is not start:
             break
     return page
 
@@ -36,7 +39,7 @@ def moved(page: Page, axis: int, step: int) -> Page:
     return Page._make((*page[:axis], step, *page[axis + 1 :]))
 
 
-def _ray(page: Page, axis: int, stride: int) -> Iterator[Page]:
-    step = page[axis]
-    while (step := step + stride) in STEPS[axis]:
-        yield moved(page, axis, step)
+@lru_cache(maxsize=4096)
+def _beside(page: Page, axis: int, stride: int) -> Page | None:
+    step = page[axis] + stride
+    return moved(page, axis, step) if step in STEPS[axis] else None

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from decoysdp.errors import InputError
@@ -138,18 +138,20 @@ def first_step_over(pulses: float) -> int:
     raise InputError(f"a block may have {pulses_at(PULSES.steps[-1]):.3g} pulses, not {pulses:.3g}")
 
 
-def usual_beta(loss: int, pulses_step: int) -> int:
-    return pulses_step // 4 - loss - 3
+def usual_beta(loss: int, pulses_step: int, groups: int = 1) -> int:
+    """The best β goes as √(G/clicks), where the cost of secrecy counts for each of G groups."""
+    return pulses_step // 4 - loss - 3 - (groups.bit_length() - 1)
 
 
-def weight(page: Page, pulses_step: int) -> Fraction:
+@lru_cache(maxsize=4096)
+def weight(page: Page, pulses_step: int, groups: int = 1) -> Fraction:
     """The share of ε_sec that this page has, at this bound on the pulses."""
     if not page.is_in_the_book:
         return Fraction(0)
     skewed = (1 - _STRAIGHT_WEIGHT) * math.prod(map(Axis.weight, _SKEW_AXES, page.skew))
     return (
         PULSES.weight(pulses_step)
-        * BETA_OFFSET.weight(page.beta - usual_beta(page.loss, pulses_step))
+        * BETA_OFFSET.weight(page.beta - usual_beta(page.loss, pulses_step, groups))
         * LOSS.weight(page.loss)
         * ERRORS.weight(page.errors)
         * BACKGROUND.weight(page.background)
@@ -157,9 +159,9 @@ def weight(page: Page, pulses_step: int) -> Fraction:
     )
 
 
-def choice_bits(page: Page, pulses_step: int) -> float:
+def choice_bits(page: Page, pulses_step: int, groups: int = 1) -> float:
     """About log₂ 1/`weight`, quickly, for a search."""
-    offset = page.beta - usual_beta(page.loss, pulses_step)
+    offset = page.beta - usual_beta(page.loss, pulses_step, groups)
     steps = (pulses_step, offset, *page[1:4])
     bits = _bits((PULSES, BETA_OFFSET, LOSS, ERRORS, BACKGROUND), steps)
     if not any(page.skew):

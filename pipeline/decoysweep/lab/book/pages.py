@@ -1,11 +1,13 @@
 """One device's book. It is given no counts, so no page can depend on any."""
 
 import json
+import threading
+import weakref
 from collections import OrderedDict
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,46 +20,64 @@ from decoysdp.numerics.limits import FAINTEST
 from decoysdp.numerics.linalg import Array
 from decoysdp.proof import RejectedError
 from decoysdp.steps import run_here
+from decoysweep.common.threads import one_thread
 from decoysweep.keyrate.plans.key_plan import described, prove
+from decoysweep.keyrate.plans.settings import security_of
 from decoysweep.lab.book.grid import Page
 from decoysweep.lab.book.links import clicks_of, stokes_axes
 
 _TOLERANCE = 1e-4
-_MOST_BOOKS = 16
+_MOST_BOOKS, _MOST_PAGES = 16, 2048
+_FAINT, _APART = 0.004, 1.5  # photons a pulse, and a ratio of intensities
+Result = TypeVar("Result")
 
 
-@dataclass(eq=False)
 class Book:
-    """Pages are solved when they are first asked for, and kept. `settings` are a plan's."""
+    """Pages are solved when they are first asked for, and recent ones are kept.
 
-    settings: Mapping[str, Any]
-    round: Round
-    _chances: dict[tuple[int, ...], Array] = field(default_factory=dict)
-    _plans: dict[Page, Plan | None] = field(default_factory=dict)
-    _verdicts: dict[Page, bool] = field(default_factory=dict)
+    `settings` are a plan's. A `guide` is the book of a device with rounder intensities, whose pages
+    may stand in for this one's in a search.
+    """
+
+    def __init__(
+        self, settings: Mapping[str, Any], round_: Round, guide: "Book | None" = None
+    ) -> None:
+        self.settings, self.round, self.guide = settings, round_, guide
+        self.groups: int = getattr(security_of(settings), "groups", 1)
+        self._kept: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+    def kept(self, function: Callable[..., Result]) -> Callable[..., Result]:
+        """`function(book, ...)` for this book, which remembers its recent results."""
+        if function not in self._kept:
+            # Weakly, so that a book goes as soon as it leaves the shelf.
+            bound = partial(function, weakref.proxy(self))
+            self._kept[function] = lru_cache(_MOST_PAGES)(bound)
+        return self._kept[function]
+
+    def chances(self, page: Page) -> Array:
+        """The probability of each class, on the page's link."""
+        return self.kept(Book._chances)(page[1:])
+
+    def plan(self, page: Page) -> Plan | None:
+        """The best plan for the page's link at its β, or None where the solver finds none."""
+        return self.kept(Book._solved)(page)
+
+    def is_proved(self, page: Page) -> bool:
+        """Whether the verifier proves the page, in ball arithmetic."""
+        return self.kept(Book._verified)(page)
+
+    @cached_property
+    def tells_states_apart(self) -> bool:
+        """A table by basis does not, and so shows next to nothing of a turn or a tilt."""
+        return _tells_states_apart(self.round)
 
     @cached_property
     def _axes(self) -> Array:
         return stokes_axes(self.round)
 
-    def chances(self, page: Page) -> Array:
-        """Of each class, on the page's link."""
-        if page[1:] not in self._chances:
-            clicks = clicks_of(page.link, self.round, self._axes)
-            self._chances[page[1:]] = self.round.class_chances(clicks)
-        return self._chances[page[1:]]
-
-    def plan(self, page: Page) -> Plan | None:
-        """The best plan for the page's link at its β, or None where the solver finds none."""
-        if page not in self._plans:
-            self._plans[page] = self._solved(page)
-        return self._plans[page]
-
-    def is_proved(self, page: Page) -> bool:
-        """Whether the verifier proves the page, in ball arithmetic."""
-        if page not in self._verdicts:
-            self._verdicts[page] = self._verified(self.plan(page))
-        return self._verdicts[page]
+    def _chances(self, link_steps: tuple[int, ...]) -> Array:
+        clicks = clicks_of(Page(0, *link_steps).link, self.round, self._axes)
+        return self.round.class_chances(clicks)
 
     def _solved(self, page: Page) -> Plan | None:
         round_, chances, beta = self.round, self.chances(page), page.beta_value
@@ -69,12 +89,13 @@ class Book:
         cut = fitting_cut(round_, chances, errors, 1 / beta**2, None, _TOLERANCE)
         padded = with_floor(chances, EMPTY_COUNT * key_chance * beta**2)
         try:
-            return run_here(solve_joint(round_, padded, no_cap, cut, beta, _TOLERANCE)).plan
+            with one_thread():
+                return run_here(solve_joint(round_, padded, no_cap, cut, beta, _TOLERANCE)).plan
         except SolverError:
             return None
 
-    def _verified(self, plan: Plan | None) -> bool:
-        if plan is None:
+    def _verified(self, page: Page) -> bool:
+        if (plan := self.plan(page)) is None:
             return False
         try:
             prove(self.settings, self.round, plan)
@@ -88,11 +109,47 @@ class Shelf:
 
     def __init__(self) -> None:
         self._books: OrderedDict[str, Book] = OrderedDict()
+        self._last: tuple[Mapping[str, Any], Round, Book] | None = None
+        self._lock = threading.Lock()
 
     def book(self, settings: Mapping[str, Any], round_: Round) -> Book:
-        name = json.dumps(described(settings, round_), sort_keys=True)
-        book = self._books.setdefault(name, Book(settings, round_))
+        if (last := self._last) and last[0] is settings and last[1] is round_:
+            return last[2]
+        with self._lock:
+            rounder = _with_rounder_intensities(round_)
+            book = self._shelved(settings, round_, rounder and self._shelved(settings, rounder))
+        self._last = settings, round_, book
+        return book
+
+    def _shelved(
+        self, settings: Mapping[str, Any], round_: Round, guide: Book | None = None
+    ) -> Book:
+        name = json.dumps([described(settings, round_), guide is None], sort_keys=True)
+        if name not in self._books:
+            self._books[name] = Book(settings, round_, guide)
         self._books.move_to_end(name)
         if len(self._books) > _MOST_BOOKS:
             self._books.popitem(last=False)
-        return book
+        return self._books[name]
+
+
+def _tells_states_apart(round_: Round) -> bool:
+    return bool(np.bincount(round_.classes.ravel())[1:].max(initial=1) == 1)
+
+
+def _with_rounder_intensities(round_: Round) -> Round | None:
+    """For intensities of over two digits, which may have been measured for this block alone.
+
+    They move to steps of 2^(1/4), or of 2 if they are faint, so that a log's blocks share them.
+    """
+    means = round_.intensities
+    lit = np.unique(means[means > 0])
+    is_round = all(float(f"{x:.2g}") == x for x in lit.tolist())
+    are_close = (lit[1:] < _APART * lit[:-1]).any()
+    if is_round or are_close or getattr(round_, "g2", None) is not None:
+        return None
+    if _tells_states_apart(round_):
+        return None
+    steps = np.where(means > _FAINT, 4, 1)
+    powers = np.round(steps * np.log2(np.where(means > 0, means, 1))) / steps
+    return replace(round_, intensities=np.where(means > 0, 2**powers, 0.0))

@@ -56,7 +56,7 @@ def _model(book: Book, counts: Array, page: Page, neighbours: list[Page], step: 
 
     def gain(other: Page) -> float:
         shift = signs * np.subtract(other[SKEW_AXES[0] :], page[SKEW_AXES[0] :])
-        cost = grid.choice_bits(other, step) / page.beta_value
+        cost = book.groups * grid.choice_bits(other, step, book.groups) / page.beta_value
         return float(shift @ (slopes - curvature @ shift / 2)) - cost
 
     return gain
