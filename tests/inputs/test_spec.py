@@ -165,6 +165,7 @@ def test_a_visibility_sets_q():
 
 
 def test_every_parameter_is_a_column_and_part_of_the_identity(monkeypatch):
+    monkeypatch.setattr("decoysweep.inputs.parameters.source_rules._UNPROVED", ())
     assert set(NAMES) == set(POINT_COLUMNS) - {
         "optimised",
         "optimised_settings",
@@ -189,7 +190,8 @@ def test_every_parameter_is_a_column_and_part_of_the_identity(monkeypatch):
     changes += [timed, timed | {"dead_time_ns": 10}, timed | {"duration_s": 2}]
     slots = {"loss_profile_db": [1, 2]}
     changes += [slots, slots | {"dark_count_profile": [0, 1e-6]}, slots | {"kept_slots": [0]}]
-    changes += [finite | {"key_rounds": "tallied"}]
+    changes += [finite | {"key_rounds": "tallied"}, {"discrete_phases": 8}]
+    changes += [{name: [0.1, 0.2]} for name in ("decoy_tolerances", "decoy_patterning")]
     changes += [
         (finite if PARAMETERS[name].needs_size else {}) | {name: 0.3}
         for name in set(NAMES).difference(*changes)

@@ -32,7 +32,7 @@ CHANNEL = {"visibility": 0.98, "phase_model": "delta"}
         (FIXED | {"state_tolerance_deg": 20}, ["narrow state_tol"], {"state_tolerance_deg": 1}),
         (
             FIXED | {"leakage": 1e-2, "state_tolerance_deg": 20},
-            ["narrow several of leakage, state_tolerance_deg"],
+            ["narrow several of state_tolerance_deg, leakage"],
             {"leakage": 0, "state_tolerance_deg": 0},
         ),
         (TALLIED | {"leakage": 1e-2}, ["narrow leakage"], {"leakage": 1e-9}),

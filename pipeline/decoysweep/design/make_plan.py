@@ -10,6 +10,7 @@ from decoysdp.finite.rounds import Round
 from decoysdp.steps import run_here
 from decoysweep.common.threads import one_thread
 from decoysweep.inputs.counts.by_basis import blank_table
+from decoysweep.inputs.parameters.closed_form_rules import refuse_closed_form
 from decoysweep.inputs.parameters.point import Point
 from decoysweep.inputs.specs.spec import Spec, SpecSource, load_spec
 from decoysweep.keyrate.plans.classes import numbered
@@ -43,7 +44,7 @@ def make_plan(
     with one_thread():
         if point.optimised_settings:
             best, found = run_here(best_design(point))
-            point, on_limits = _rounded(best.point), found.on_limits if found else []
+            point, on_limits = rounded_settings(best.point), found.on_limits if found else []
         in_full = Design(point)
         design = _merged_by_basis(in_full) if by_basis else in_full
         round_, planned = design.round, design.planned()
@@ -75,11 +76,14 @@ def _only_point(checked: Spec) -> Point:
     [point] = checked
     if not point.is_finite:
         raise InputError("a plan is for a block: give a number of pulses or sifted_bits")
+    refuse_closed_form(point.decoy_method, "has no plan")
     check_provable(point.protocol)
     return point
 
 
-def _rounded(point: Point) -> Point:
+def rounded_settings(point: Point) -> Point:
+    """With the values that a search found, as a device would be set to them."""
+
     def short(value: float) -> float:
         return float(f"{value:.{_DIGITS}g}")
 

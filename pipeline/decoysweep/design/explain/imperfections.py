@@ -2,14 +2,14 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from scipy.special import expit, logit
 
 from decoysweep.common.spec_words import OPTIMISE
-from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.declarations import IMPERFECTIONS, PARAMETERS
 from decoysweep.inputs.parameters.named_files import DeviceText
 from decoysweep.inputs.parameters.point import Point
 
@@ -24,8 +24,8 @@ _MOST_DARK = PARAMETERS[_DARK].limits["le"]
 
 
 @dataclass(frozen=True)
-class Imperfection:
-    """A key's two ends. Its *badness* is a logarithm, which grows toward `worst`.
+class Scale:
+    """An imperfection's two ends. Its *badness* is a logarithm, which grows toward `worst`.
 
     `usual_end` is where the key tends to end. It only saves time.
     """
@@ -34,19 +34,19 @@ class Imperfection:
     perfect: float
     worst: float
     usual_end: float | None = None
-    scale: Literal["excess", "odds", "inverse"] = "excess"
+    kind: Literal["excess", "odds", "inverse"] = "excess"
 
     def badness(self, value: float) -> float:
-        if self.scale == "odds":
+        if self.kind == "odds":
             return -float(logit(min(max(value, _LEAST_Q), 1 - 2**-53)))
-        if self.scale == "inverse":
+        if self.kind == "inverse":
             return -math.log(value)
         return math.log(max(abs(value - self.perfect), _LEAST_EXCESS, math.ulp(self.perfect)))
 
     def value(self, badness: float) -> float:
-        if self.scale == "odds":
+        if self.kind == "odds":
             value = float(expit(-badness))
-        elif self.scale == "inverse":
+        elif self.kind == "inverse":
             value = math.exp(-badness)
         else:
             value = self.perfect + math.copysign(math.exp(badness), self.worst - self.perfect)
@@ -63,33 +63,23 @@ CHOICES = dict.fromkeys(
 ) | {"key_rounds": "tallied"}
 
 
-def imperfections(point: Point) -> tuple[Imperfection, ...]:
-    light, dark = point.transmittance, present(point, _DARK)
-    return (
-        Imperfection("q", 1, 0, 0.5, "odds"),
-        Imperfection("misalignment", 0, 0.5, 0.06),
-        Imperfection("f_ec", 1, 100, 4),
-        Imperfection(_DARK, 0, _MOST_DARK, light / 100),
-        Imperfection(_LEAST, dark, 0, 0),
-        Imperfection(_MOST, dark, _MOST_DARK, dark + light / 100),
-        Imperfection("dark_count_profile", 0, 0.2, light / 100),
-        Imperfection("dead_time_ns", 0, 1e9, 1e6),
-        Imperfection("afterpulse", 0, 0.5, 0.2),
-        Imperfection("intensity_tolerance", 0, 1, 0.3),
-        Imperfection("intensity_floor", 0, 1, 0.05),
-        Imperfection("detector_tolerance", 0, 0.99, 0.3),
-        Imperfection("state_tolerance_deg", 0, 40, 5),
-        Imperfection("leakage", 0, 1, light / 100),
-    )
+def scales(point: Point) -> Iterator[Scale]:
+    """Of each imperfection that the point can have."""
+    for name, each in IMPERFECTIONS.items():
+        if name in _DARKS or getattr(point, name) not in (None, ()):
+            ideal = present(point, _DARK) if each.ideal is None else each.ideal
+            end = ideal + each.usual_end * point.transmittance
+            usual_end = end if each.is_per_photon else each.usual_end
+            yield Scale(name, ideal, each.worst, usual_end, "odds" if name == "q" else "excess")
 
 
-def block_size(settings: Settings, point: Point) -> Imperfection | None:
+def block_size(settings: Settings, point: Point) -> Scale | None:
     """The size as it was given. A longer block is a better one."""
     if not point.is_finite:
         return None
     name = next(name for name in ("duration_s", "sifted_bits", "pulses") if name in settings)
     per_pulse = 1 / settings["clock_rate_hz"] if name == "duration_s" else 1
-    return Imperfection(name, 1e17 * per_pulse, 2 * per_pulse, None, "inverse")
+    return Scale(name, 1e17 * per_pulse, 2 * per_pulse, None, "inverse")
 
 
 def present(point: Point, name: str) -> float:
@@ -119,7 +109,7 @@ def changed(settings: Settings, point: Point, name: str, value: Any) -> dict[str
             result.pop(key, None)
             device[key] = {x: row[key] for x, row in zip(device["detectors"], rows, strict=True)}
         result["protocol"] = DeviceText(json.dumps(device))
-    elif name == "dark_count_profile":
+    elif name in IMPERFECTIONS and PARAMETERS[name].is_list:
         result[name] = tuple(value * (each / max(settings[name])) for each in settings[name])
     elif name == "duration_s":
         result.pop("pulses", None)

@@ -12,9 +12,10 @@ from decoysdp.errors import InputError
 from decoysdp.source.phase import q_from_visibility
 from decoysweep.common.threads import one_thread
 from decoysweep.design.explain import imperfections as table
-from decoysweep.design.explain.imperfections import LOSSES, Imperfection, Settings, changed, present
+from decoysweep.design.explain.imperfections import LOSSES, Scale, Settings, changed, present
 from decoysweep.design.explain.limits import limit
 from decoysweep.design.explain.result import Explanation
+from decoysweep.inputs.parameters.closed_form_rules import refuse_closed_form
 from decoysweep.inputs.parameters.hardware_rules import with_profile_spread
 from decoysweep.inputs.parameters.point import Point, resolved_point
 from decoysweep.inputs.specs.spec import SpecSource, load_spec
@@ -44,6 +45,7 @@ def explain(spec: SpecSource, *, progress: Callable[[int, int], None] | None = N
 class _Study:
     def __init__(self, settings: Settings) -> None:
         self.point = resolved_point(settings)
+        refuse_closed_form(self.point.decoy_method, "has no imperfections to vary")
         if self.point.decoy_method == "joint":
             # Or a range made perfect would change the method too.
             settings = {**settings, "decoy_method": "joint"}
@@ -58,7 +60,7 @@ class _Study:
 
     def explanation(self, progress: Callable[[int, int], None]) -> Explanation:
         point, result = self.point, self.result
-        known = table.imperfections(point)
+        known = list(table.scales(point))
         perfect = {each.name: each.perfect for each in known} | LOSSES
         faults = [name for name, value in perfect.items() if present(point, name) != value]
         limited = [each for each in known if each.name in (*faults, *table.ALWAYS_LIMITED)]
@@ -96,7 +98,7 @@ class _Study:
             ):
                 yield name, key
 
-    def _limit(self, each: Imperfection) -> float | None:
+    def _limit(self, each: Scale) -> float | None:
         now = present(self.point, each.name)
         good, worst = (now, each.worst) if self.has_key else (each.perfect, now)
         if good == worst:

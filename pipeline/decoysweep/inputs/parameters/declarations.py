@@ -6,10 +6,12 @@ from here. The command line imports this module, so it needs the standard librar
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from types import UnionType
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal
 
-from decoysweep.common.spec_words import ASYMPTOTIC, AUTO, OPTIMISE, as_in_a_spec
+from decoysweep.common.spec_words import ASYMPTOTIC, AUTO, OPTIMISE
+from decoysweep.inputs.parameters.assumptions import Assumption
+from decoysweep.inputs.parameters.parameter import Imperfection, declared
+from decoysweep.inputs.parameters.parameter import Parameter as Parameter
 
 SIZES = ("pulses", "sifted_bits")
 CLOSED_FORMS = ("lim", "rusca", "wiesemann", "chernoff")
@@ -39,6 +41,7 @@ class Settings:
         1.0,
         "The degree of phase randomisation: each pulse's phase density is at least q/2π.",
         limits=_SHARE,
+        imperfection=Imperfection(1, 0, 0.5, if_ideal="the phases are fully random"),
     )
     visibility: float | None = _key(
         None, "That of neighbouring laser pulses, in place of q, with a phase_model.", limits=_SHARE
@@ -52,7 +55,10 @@ class Settings:
         limits={"ge": 2, "le": 65_536},
     )
     g2: float | None = _key(
-        None, "The greatest g²(0) of a single-photon source, in place of a laser.", limits=_SHARE
+        None,
+        "The greatest g²(0) of a single-photon source, in place of a laser.",
+        limits=_SHARE,
+        imperfection=Imperfection(0, 1, 0.5, if_ideal="no pulse holds more than one photon"),
     )
     tagging: Literal["best", "fock", "eigen"] = _key(
         "best", "fock, eigen, or best for the larger of the two.", usual="best; fock with joint"
@@ -89,13 +95,17 @@ class Settings:
         shown_by_counts=True,
     )
     dark_count: float = _key(
-        0.0, "The chance of a dark count, per detector and window.", limits=_DARK
+        0.0,
+        "The chance of a dark count, per detector and window.",
+        limits=_DARK,
+        imperfection=Imperfection(0, 0.5, 0.01, is_per_photon=True),
     )
     misalignment: float = _key(
         0.0,
         "The optical error rate e, as an even mixture of rotations by ±asin √e.",
         limits=_SHARE,
         shown_by_counts=True,
+        imperfection=Imperfection(0, 0.5, 0.06),
     )
     test_misalignment: float | None = _key(
         None,
@@ -103,8 +113,14 @@ class Settings:
         limits=_SHARE,
         usual="misalignment",
         shown_by_counts=True,
+        imperfection=Imperfection(0, 0.5, 0.2),
     )
-    f_ec: float = _key(1.0, "The error correction's inefficiency.", limits={"ge": 1, "le": 100})
+    f_ec: float = _key(
+        1.0,
+        "The error correction's inefficiency.",
+        limits={"ge": 1, "le": 100},
+        imperfection=Imperfection(1, 100, 4, if_ideal="error correction reaches Shannon's limit"),
+    )
     x_fraction: float = _key(
         0.1,
         "Three-state only: the share of light sent to the interferometer.",
@@ -154,10 +170,32 @@ class Settings:
         "native", "native, clarabel or mosek.", usual="native; clarabel for the Choi methods"
     )
     intensity_tolerance: float = _key(
-        0.0, "The share by which any pulse's intensity may be off.", limits=_SHARE
+        0.0,
+        "The share by which any pulse's intensity may be off.",
+        limits=_SHARE,
+        imperfection=Imperfection(
+            0,
+            1,
+            0.3,
+            if_ideal="the intensities are exact",
+            premise="no intensity is off by more than that share",
+            assumption=Assumption.PREPARATION,
+            widths=(0.01, 0.02, 0.05, 0.1, 0.2, 0.5),
+        ),
     )
     intensity_floor: float = _key(
-        0.0, "The photons by which it may be off besides, as in an imperfect vacuum.", limits=_SHARE
+        0.0,
+        "The photons by which it may be off besides, as in an imperfect vacuum.",
+        limits=_SHARE,
+        imperfection=Imperfection(
+            0,
+            1,
+            0.05,
+            if_ideal="the faint intensities have no stray light",
+            premise="no intensity is off by more photons than that, besides its share",
+            assumption=Assumption.PREPARATION,
+            widths=(1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03),
+        ),
     )
     decoy_tolerances: tuple[float, ...] | None = _key(
         None,
@@ -166,16 +204,40 @@ class Settings:
         lengths=(0, 32),
         usual="intensity_tolerance for each",
         by_decoy=True,
+        imperfection=Imperfection(
+            0,
+            1,
+            0.5,
+            if_ideal="the decoys' intensities are exact",
+            premise="the decoys have these shares in place of intensity_tolerance",
+            assumption=Assumption.PREPARATION,
+        ),
     )
     decoy_phase_deg: float = _key(
         0.0,
         "The most by which a decoy's optical phase may differ from the signal's. 180 allows any.",
         limits={"ge": 0, "le": 180},
+        imperfection=Imperfection(
+            0,
+            180,
+            180,
+            if_ideal="no modulator shifts the phase by intensity setting",
+            premise="no decoy's optical phase is off the signal's by more degrees than that",
+            assumption=Assumption.MODES,
+        ),
     )
     patterning: float = _key(
         0.0,
         "The share by which an earlier pulse's intensity setting may move the signal's intensity.",
         limits=_PATTERNING,
+        imperfection=Imperfection(
+            0,
+            0.9,
+            0.1,
+            if_ideal="no intensity depends on an earlier pulse's setting",
+            premise="an earlier pulse's setting moves an intensity by no more than that share",
+            assumption=Assumption.PATTERNING,
+        ),
     )
     decoy_patterning: tuple[float, ...] | None = _key(
         None,
@@ -184,6 +246,14 @@ class Settings:
         lengths=(0, 32),
         usual="patterning for each",
         by_decoy=True,
+        imperfection=Imperfection(
+            0,
+            0.9,
+            0.5,
+            if_ideal="no decoy's intensity depends on an earlier pulse's setting",
+            premise="the decoys have these shares in place of patterning",
+            assumption=Assumption.PATTERNING,
+        ),
     )
     patterning_lags: tuple[float, ...] = _key(
         (1.0,),
@@ -201,33 +271,84 @@ class Settings:
         "How long all detectors are blind after a click. It needs a clock rate.",
         limits={"ge": 0, "le": 1e9},
         shown_by_counts=True,
+        imperfection=Imperfection(0, 1e9, 1e6),
     )
     afterpulse: float = _key(
         0.0,
         "The chance that a click causes a later one.",
         limits={"ge": 0, "le": 0.5},
         shown_by_counts=True,
+        imperfection=Imperfection(0, 0.5, 0.2),
     )
     detector_tolerance: float = _key(
         0.0,
         "The share by which each detector's efficiency may be off.",
         limits={"ge": 0, "le": 0.99},
+        imperfection=Imperfection(
+            0,
+            0.99,
+            0.3,
+            if_ideal="the detectors' efficiencies are exact",
+            premise="no detector's efficiency is off by more than that share",
+            assumption=Assumption.DETECTORS,
+            widths=(0.02, 0.05, 0.1, 0.2),
+            fits_anything=True,
+        ),
     )
     dark_count_min: float | None = _key(
-        None, "The least that any detector's dark_count may be.", limits=_DARK, usual="dark_count"
+        None,
+        "The least that any detector's dark_count may be.",
+        limits=_DARK,
+        usual="dark_count",
+        imperfection=Imperfection(
+            None,
+            0,
+            premise="no detector has fewer dark counts",
+            assumption=Assumption.DETECTORS,
+        ),
     )
     dark_count_max: float | None = _key(
-        None, "The most that any detector's dark_count may be.", limits=_DARK, usual="dark_count"
+        None,
+        "The most that any detector's dark_count may be.",
+        limits=_DARK,
+        usual="dark_count",
+        imperfection=Imperfection(
+            None,
+            0.5,
+            0.01,
+            is_per_photon=True,
+            premise="no detector has more dark counts",
+            assumption=Assumption.DETECTORS,
+        ),
     )
     state_tolerance_deg: float = _key(
         0.0,
         "The angle by which each state's mode may be off: a polarisation's, or half a phase error.",
         limits={"ge": 0, "le": 40},
+        imperfection=Imperfection(
+            0,
+            40,
+            5,
+            if_ideal="the states are exact",
+            premise="no state is off by more degrees than that",
+            assumption=Assumption.PREPARATION,
+            widths=(0.5, 1.0, 2.0, 5.0),
+            fits_anything=True,
+        ),
     )
     leakage: float = _key(
         0.0,
         "The photons a pulse that may carry Alice's settings out, as in a Trojan-horse attack.",
         limits=_SHARE,
+        imperfection=Imperfection(
+            0,
+            1,
+            0.01,
+            is_per_photon=True,
+            if_ideal="nothing else leaves Alice",
+            premise="no more photons a pulse carry Alice's settings out",
+            assumption=Assumption.LEAKAGE,
+        ),
     )
     pulses: float | None = _key(
         None,
@@ -306,6 +427,7 @@ class Settings:
         lengths=(1, 10_000),
         usual="none; a profile's column dark_count",
         shown_by_counts=True,
+        imperfection=Imperfection(0, 0.2, 0.01, is_per_photon=True),
     )
     kept_slots: tuple[int, ...] | None = _key(
         None,
@@ -328,43 +450,13 @@ class Settings:
     )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Parameter:
-    name: str
-    meaning: str  # one line of help
-    kind: type  # float, int or str; of a list, that of its items
-    is_list: bool
-    choices: tuple[str, ...]
-    default: Any
-    usual: str = ""  # the default in words, where `default` does not say it
-    limits: dict[str, Any] = field(default_factory=dict)  # ge, gt, le and lt
-    lengths: tuple[int, int | None] = (0, None)
-    word: str | None = None  # may stand in place of a number
-    by_decoy: bool = False  # a list in the order of `decoy_intensities`
-    needs_size: bool = False  # only a finite-size length uses it
-    shown_by_counts: bool = False  # so it is no setting of the command `counts`
-
-    @property
-    def default_text(self) -> str:
-        return self.usual or as_in_a_spec(self.default)
-
-
-def _parameter(name: str, hint: Any, default: Any, **traits: Any) -> Parameter:
-    if get_origin(hint) in (Union, UnionType):
-        hint = get_args(hint)[0]
-    is_list = get_origin(hint) is tuple
-    choices = get_args(hint) if get_origin(hint) is Literal else ()
-    kind = get_args(hint)[0] if is_list else str if choices else hint
-    return Parameter(
-        name=name, kind=kind, is_list=is_list, choices=choices, default=default, **traits
-    )
-
-
 PARAMETERS = {
-    each.name: _parameter(each.name, each.type, each.default, **each.metadata)
+    each.name: declared(each.name, each.type, each.default, **each.metadata)
     for each in fields(Settings)
 }
 BY_DECOY = tuple(name for name, each in PARAMETERS.items() if each.by_decoy)
+IMPERFECTIONS = {name: each.imperfection for name, each in PARAMETERS.items() if each.imperfection}
+RANGES = {name: each for name, each in IMPERFECTIONS.items() if each.assumption}
 # Those of format 1. Any other enters an id or a seal only when it is off its default, so that
 # adding a parameter changes neither.
 FIRST_NAMES = frozenset(
@@ -388,3 +480,16 @@ def is_same(one: Any, other: Any) -> bool:
     """A stored list equals the tuple that it was written from."""
     first, second = (tuple(x) if isinstance(x, list) else x for x in (one, other))
     return bool(first == second)
+
+
+def is_ideal(name: str, value: Any) -> bool:
+    """Whether an imperfection is absent. A value of None leaves it to another key."""
+    values = value if isinstance(value, tuple | list) else [value]
+    return all(each in (None, IMPERFECTIONS[name].ideal) for each in values)
+
+
+def made_ideal(name: str, value: Any) -> Any:
+    """The ideal value, in the shape of the given one."""
+    ideal = IMPERFECTIONS[name].ideal
+    ideal = None if ideal is None else float(ideal)
+    return (ideal,) * len(value) if isinstance(value, tuple | list) else ideal

@@ -1,28 +1,33 @@
 """Which ranges a point has, and the combinations that the proof does not cover."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 from decoysdp.errors import InputError
 from decoysdp.finite.yield_ranges import mode_errors
 from decoysdp.protocols import Device
 from decoysweep.inputs.formats.device_file import hardware_of
+from decoysweep.inputs.parameters.declarations import RANGES, is_ideal
 from decoysweep.inputs.parameters.plugins import DEVICE, OWN_PROTOCOL, build_protocol
 
-_WIDTHS = ("detector_tolerance", "state_tolerance_deg", "leakage")
+# These are handed to the protocol. The others are the source's, and hold for any optics.
+_OF_THE_OPTICS = {each.name for each in fields(Device)}
 _LEAST, _MOST = "dark_count_min", "dark_count_max"
 
 
 def resolve_ranges(values: dict[str, Any]) -> str | None:
-    """Checks the devices' ranges, and gives the first key that makes one wider than a point."""
+    """Checks the ranges, and gives the first key that makes one wider than a point."""
     if values.get(_LEAST) and "dark_count" not in values:
         values["dark_count"] = (values[_LEAST] + values.get(_MOST, values[_LEAST])) / 2
-    wide = [*(name for name in _WIDTHS if values.get(name)), *_wide_dark_ends(values)]
+    widths = (name for name in RANGES if name not in (_LEAST, _MOST))
+    wide = [*(x for x in widths if not is_ideal(x, values.get(x))), *_wide_dark_ends(values)]
     if not wide:
         return None
-    if OWN_PROTOCOL.fullmatch(values.get("protocol", "")):
+    optical = [name for name in wide if name in _OF_THE_OPTICS]
+    if optical and OWN_PROTOCOL.fullmatch(values.get("protocol", "")):
         raise InputError(
-            f"{wide[0]}: is proved for the built-in protocols and device files only, since the "
+            f"{optical[0]}: is proved for the built-in protocols and device files only, since the "
             "proof must know the optics"
         )
     if values.get("detector_tolerance"):

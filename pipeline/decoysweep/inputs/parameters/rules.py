@@ -9,7 +9,7 @@ from decoysdp.errors import InputError
 from decoysdp.source.phase import q_from_visibility
 from decoysweep.common.spec_words import ASYMPTOTIC, OPTIMISE
 from decoysweep.inputs.formats.device_file import hardware_of
-from decoysweep.inputs.parameters.closed_form_rules import check_closed_form
+from decoysweep.inputs.parameters.closed_form_rules import check_closed_form, prepare_closed_form
 from decoysweep.inputs.parameters.declarations import CLOSED_FORMS, PARAMETERS, SIZES
 from decoysweep.inputs.parameters.hardware_rules import resolve_hardware, widening_key
 from decoysweep.inputs.parameters.named_files import DeviceText
@@ -39,6 +39,8 @@ def resolved(given: Mapping[str, Any], has_levels: bool = True) -> dict[str, Any
         raise InputError("distance_km: is required, unless loss_db or loss_profile_db is given")
     _laser(values)
     _protocol(values)
+    if values.get("decoy_method") in CLOSED_FORMS:
+        prepare_closed_form(values, has_levels)
     of_the_source = resolve_source(values, has_levels)
     resolve_hardware(values)
     size = next((name for name in SIZES if name in values), None)
@@ -48,11 +50,10 @@ def resolved(given: Mapping[str, Any], has_levels: bool = True) -> dict[str, Any
         _finite(values)
     else:
         _asymptotic(values, size)
-    inexact = (name for name in ("intensity_tolerance", "intensity_floor") if values.get(name))
-    ranged = resolve_ranges(values)
-    imperfection = next(inexact, None) or of_the_source or ranged or widening_key(values)
+    imperfection = resolve_ranges(values) or of_the_source or widening_key(values)
     if values.get("decoy_method") in CLOSED_FORMS:
-        check_closed_form(values, imperfection, has_levels)
+        check_closed_form(values)
+        values["tagging"] = "fock"
     elif (cause := size or imperfection) or values.get("decoy_method") == "joint":
         _joint(values, cause or "decoy_method: joint")
     _method(values)

@@ -4,30 +4,21 @@ from dataclasses import replace
 from typing import Any
 
 from decoysdp.errors import SolverError
+from decoysweep.inputs.parameters.declarations import RANGES, is_ideal, made_ideal
 from decoysweep.inputs.parameters.point import Point
 from decoysweep.keyrate.point.design import Design
 
 _ROUGH = 1e-3
-_NO_RANGE: dict[str, dict[str, Any]] = {
-    "leakage": {"leakage": 0.0},
-    "state_tolerance_deg": {"state_tolerance_deg": 0.0},
-    "detector_tolerance": {"detector_tolerance": 0.0},
-    "the range of dark_count_min and dark_count_max": {
-        "dark_count_min": None,
-        "dark_count_max": None,
-    },
-    "intensity_tolerance": {"intensity_tolerance": 0.0},
-    "intensity_floor": {"intensity_floor": 0.0},
-}
+_DARK_RANGE = "the range of dark_count_min and dark_count_max"
 
 
 def range_at_fault(point: Point) -> str | None:
     """For a point with no key, and with every setting fixed."""
-    present = {
-        name: exact
-        for name, exact in _NO_RANGE.items()
-        if any(getattr(point, key) != value for key, value in exact.items())
-    }
+    present: dict[str, dict[str, Any]] = {}
+    for name, each in RANGES.items():
+        if not is_ideal(name, value := getattr(point, name)):
+            group = _DARK_RANGE if each.ideal is None else name
+            present.setdefault(group, {})[name] = made_ideal(name, value)
     all_exact = {key: value for exact in present.values() for key, value in exact.items()}
     if not present or not _gives_key(replace(point, **all_exact)):
         return None

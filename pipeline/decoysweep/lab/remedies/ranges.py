@@ -5,47 +5,29 @@ Each ladder yields variants of one change, the smallest first.
 
 from collections.abc import Iterator
 
+from decoysweep.inputs.parameters.declarations import IMPERFECTIONS, RANGES, is_ideal, made_ideal
 from decoysweep.lab.block.measured_link import Setup
 from decoysweep.lab.remedies.case import Case, Change, flag_change
 
-_WIDER = {
-    "intensity_tolerance": ((0.01, 0.02, 0.05, 0.1, 0.2, 0.5), "no intensity is off by more"),
-    "intensity_floor": (
-        (1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03),
-        "no intensity is off by more photons than that",
-    ),
-}
-# These cost more to try, and fit nearly anything once they are wide.
-_LAST_RESORTS = {
-    "detector_tolerance": ((0.02, 0.05, 0.1, 0.2), "no detector's efficiency is off by more"),
-    "state_tolerance_deg": ((0.5, 1.0, 2.0, 5.0), "no state is off by more degrees than that"),
-}
-_PERFECT = {
-    "detector_tolerance": (0.0, "the detectors' efficiencies are exact"),
-    "state_tolerance_deg": (0.0, "the states are exact"),
-    "leakage": (0.0, "nothing leaks from Alice"),
-    "intensity_tolerance": (0.0, "the intensities are exact"),
-    "intensity_floor": (0.0, "the faint levels are exact"),
-    "q": (1.0, "the phases are fully random"),
-    "f_ec": (1.0, "error correction reaches Shannon's limit"),
-}
 _LARGER = (10, 100, 10_000)
 _MOST_PULSES = 1e18
 
 
 def wider_ranges(case: Case, setup: Setup, is_last: bool = False) -> list[Iterator[Change]]:
-    def ladder(key: str, widths: tuple[float, ...], condition: str) -> Iterator[Change]:
-        stated = getattr(setup.point, key)
-        return (flag_change(case, key, width, condition) for width in widths if width > stated)
+    """`is_last` asks for those that cost more to try, and fit nearly anything once wide."""
 
-    return [ladder(key, *rest) for key, rest in (_LAST_RESORTS if is_last else _WIDER).items()]
+    def ladder(key: str) -> Iterator[Change]:
+        each, stated = RANGES[key], getattr(setup.point, key)
+        return (flag_change(case, key, x, each.premise) for x in each.widths if x > stated)
+
+    return [ladder(key) for key, x in RANGES.items() if x.widths and x.fits_anything == is_last]
 
 
 def perfect_parts(case: Case, setup: Setup) -> list[Iterator[Change]]:
     return [
-        iter([flag_change(case, key, value, condition)])
-        for key, (value, condition) in _PERFECT.items()
-        if case.given.get(key, value) != value
+        iter([flag_change(case, key, made_ideal(key, case.given[key]), each.if_ideal)])
+        for key, each in IMPERFECTIONS.items()
+        if each.if_ideal and not is_ideal(key, case.given.get(key))
     ]
 
 

@@ -8,8 +8,11 @@ import pandas as pd
 
 from decoysdp.errors import InputError
 from decoysweep.common.spec_words import OPTIMISE, as_in_a_spec
-from decoysweep.keyrate.plans.scope import device_scope
-from decoysweep.lab.block import premises
+from decoysweep.inputs.parameters.assumptions import Assumption
+from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
+from decoysweep.keyrate.premises import conduct
+from decoysweep.keyrate.premises.devices import device_premises
+from decoysweep.keyrate.premises.numbering import Premise, numbered
 from decoysweep.lab.log.folder import StoredLog
 from decoysweep.lab.log.pages import Pages
 from decoysweep.results.report.settings_table import values_text
@@ -19,9 +22,9 @@ _SIMULATED = (
     "The figures are for a simulated link that keeps to the spec, with exactly the expected "
     "counts. No key may be taken on them: that needs a block's own counts."
 )
-_ALICE = (
-    "Alice: draws each pulse's level and state anew. Her light depends on no earlier pulse's "
-    "settings, and is in the modes that the protocol describes."
+_ALICE = (Assumption.PREPARATION, "Alice: draws each pulse's intensity and state anew.")
+_CLOSED_FORMS = (
+    "A row whose decoy_method is a published closed form rests on that paper's proof, and not ours."
 )
 _COUNTS_ONLY = (
     "The spec's afterpulse and dead_time_ns change the expected counts alone. The proof covers no "
@@ -31,9 +34,8 @@ _ASYMPTOTIC = (
     "They hold for endless blocks, against collective attacks, and are per signal pulse. The cost "
     "of the decoys is left out."
 )
-_FINITE = (
-    "Key rounds: key_bases {key_bases}, key_rounds {key_rounds}, test_fraction {test_fraction}. "
-    "The settings, the plan and the number of pulses are fixed before a block's first pulse."
+_KEY_ROUNDS = (
+    "Key rounds: key_bases {key_bases}, key_rounds {key_rounds}, test_fraction {test_fraction}."
 )
 _TOTAL = (
     "No pulse is in two blocks, and the folder holds every block that was tried. The total's ε is "
@@ -62,36 +64,44 @@ def log_premises(log: StoredLog, blocks: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def sweep_premises(table: pd.DataFrame, settings: pd.DataFrame) -> dict[str, list[str]]:
-    finite, values = is_finite(table), _texts(settings)
+    """By the rows that they apply to. `settings` is as from `settings_of`."""
+    finite = is_finite(table)
+    leak = f"Error correction sends f_ec {_texts(settings)['f_ec']} times h of the errors, no more."
     found = {
         "": [
             _SIMULATED,
-            *dict.fromkeys(_devices(table, settings)),
-            _ALICE,
-            premises.DETECTORS,
+            *numbered([_ALICE, *_devices(table, settings), (Assumption.ERROR_CORRECTION, leak)]),
             *[_COUNTS_ONLY] * bool(table[["afterpulse", "dead_time_ns"]].any(axis=None)),
-            f"Error correction sends f_ec {values['f_ec']} times h of the errors, and no more.",
-            premises.UNREVIEWED,
+            *[_CLOSED_FORMS] * bool(table["decoy_method"].isin(CLOSED_FORMS).any()),
+            conduct.UNREVIEWED,
         ]
     }
     if finite.any():
-        values = _texts(settings[finite])
-        found["Key lengths"] = [
-            _FINITE.format_map(values),
-            *[premises.ONE_HALF] * bool((table["phase_model"][finite] == "correlated").any()),
-            premises.MESSAGES,
-            premises.hashing("⌈log₂ 1/epsilon_correctness⌉"),
-            premises.security(values["epsilon_secrecy"], values["epsilon_correctness"]),
-        ]
+        found["Key lengths"] = _of_lengths(table[finite], _texts(settings[finite]))
     if not finite.all():
         found["Asymptotic rates"] = [_ASYMPTOTIC]
     return found
 
 
-def _devices(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
-    for _, alike in settings.groupby(["protocol", "phase_model"], sort=False):
+def _of_lengths(table: pd.DataFrame, values: dict[str, str]) -> list[str]:
+    premises = [
+        *conduct.of_every_length("⌈log₂ 1/epsilon_correctness⌉"),
+        conduct.PLAN_FIXED,
+        conduct.START_FIXED,
+        (Assumption.BLOCK_END, conduct.END_FIXED),
+        (Assumption.KEY_ROUNDS, f"{_KEY_ROUNDS.format_map(values)} {conduct.KEY_ROUNDS_SECRET}"),
+    ]
+    for model in table["phase_model"].dropna().unique():
+        premises += conduct.of_correlated_phases(model, is_one_half=True)
+    epsilons = values["epsilon_secrecy"], values["epsilon_correctness"]
+    return [*numbered(premises), conduct.security(*epsilons, "tallied" in values["key_rounds"])]
+
+
+def _devices(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[Premise]:
+    sources = [settings[name] != "" for name in ("discrete_phases", "g2")]
+    for _, alike in settings.groupby(["protocol", "phase_model", *sources], sort=False):
         files = table["device"][alike.index].dropna().unique()
-        yield from device_scope(_values(alike) | {"device": " ".join(files)})
+        yield from device_premises(_values(alike) | {"device": " ".join(files)})
 
 
 def _texts(settings: pd.DataFrame) -> dict[str, str]:
