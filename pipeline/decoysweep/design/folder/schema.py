@@ -94,6 +94,13 @@ _PLAN = {
     "tags": pa.list_(pa.struct(_PLAN_TAG)),
     "intensity_rule": _WHOLE,
     "leakage_shares": _REALS,
+    "any_phase": _WHOLE,
+    "photon_yield": _REAL,
+    "side_cutoff": _WHOLE,
+    "side_spacings": _REALS,
+    "side_coherent_share": _REAL,
+    "side_bounds": _REALS,
+    "side_picks": _REALS,
 }
 _OWN_COLUMNS = {
     "evaluations": {"signal_intensity": _REAL} | _RATE,

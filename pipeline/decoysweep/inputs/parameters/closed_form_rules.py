@@ -1,7 +1,6 @@
 """What the published closed forms hold for: BB84 at a finite size, with ideal devices."""
 
 from collections.abc import Mapping
-from importlib.util import find_spec
 from typing import Any
 
 from decoysdp.errors import InputError
@@ -24,8 +23,6 @@ def prepare_closed_form(values: dict[str, Any], has_levels: bool) -> None:
     method = values["decoy_method"]
     if not has_levels:
         raise _refusal(method, "is for a simulated link; for a block's counts, use key --compare")
-    if not find_spec("decoysweep.keyrate.published"):
-        raise _refusal(method, "is not built yet")
     usual = PARAMETERS["decoy_intensities"].default
     values.setdefault("decoy_intensities", usual[-max(_DECOYS[method]) :])
 

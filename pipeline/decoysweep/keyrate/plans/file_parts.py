@@ -44,6 +44,13 @@ class _Proof(_Part):
     cut_share: float
     intensity_rule: int | None = None
     leakage_shares: list[Any] | None = None
+    any_phase: int | None = None
+    photon_yield: float | None = None
+    side_cutoff: int | None = None
+    side_spacings: list[Any] | None = None
+    side_coherent_share: float | None = None
+    side_bounds: list[Any] | None = None
+    side_picks: list[Any] | None = None
     tags: list[dict[str, Any]]
 
 

@@ -48,22 +48,25 @@ def plan_once_proved(plan: KeyPlan | str | os.PathLike[str] | None) -> KeyPlan |
 
 def plan_in(text: str, where: str) -> KeyPlan:
     """As `load_plan`, from what `KeyPlan.text` gave."""
+    plan = unproved_plan_in(text, where)
     try:
-        content = _content(text)
-        file = PlanFile.model_validate(content)
-        plan = _plan(file)
+        plan.prove()
+        _check_unedited(plan, _content(text))
+    except (RejectedError, InputError) as error:
+        raise RefusedPlanError(f"{where}: the plan is refused: {error}") from None
+    return plan
+
+
+def unproved_plan_in(text: str, where: str) -> KeyPlan:
+    """Good for wording a plan's premises, and never for a length."""
+    try:
+        return _plan(PlanFile.model_validate(_content(text)))
     except ValidationError as error:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"]))
         raise InputError(f"{where}: {place[:100]}: {problem['msg']}") from None
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    try:
-        plan.prove()
-        _check_unedited(plan, content)
-    except (RejectedError, InputError) as error:
-        raise RefusedPlanError(f"{where}: the plan is refused: {error}") from None
-    return plan
 
 
 def _content(text: str) -> dict[str, Any]:

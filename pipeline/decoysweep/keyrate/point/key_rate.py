@@ -8,12 +8,14 @@ from decoysdp.protocols.observations import Observations
 from decoysdp.steps import run_here
 from decoysweep.common.notebook import ShownInNotebooks
 from decoysweep.common.threads import one_thread
+from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
 from decoysweep.inputs.parameters.keywords import LinkKeywords
 from decoysweep.inputs.parameters.point import NAMES, Point, make_point
 from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.keyrate.point import rows
 from decoysweep.keyrate.point.best_rate import best_rate
 from decoysweep.keyrate.point.joint_rows import joint_rows
+from decoysweep.keyrate.published.rows import closed_form_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,6 +88,8 @@ def solve(point: Point, measured: Observations | None = None) -> KeyRate:
         if point.decoy_method == "joint":
             assert measured is None, "measured counts reach the joint problem by their classes"
             found = joint_rows(point)
+        elif point.decoy_method in CLOSED_FORMS:
+            found = closed_form_rows(point)
         else:
             rate = run_here(best_rate(point, measured=measured))
             found = rows.solved(point, rate, [], 0.0, measured=measured is not None)

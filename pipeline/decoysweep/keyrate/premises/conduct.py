@@ -24,8 +24,8 @@ def of_every_length(hash_bits: str) -> tuple[Premise, ...]:
     return (
         (
             Assumption.SETTINGS_GIVEN,
-            "The stated settings are true of the devices, and none was read off this block or tried "
-            "out on it. The key's basis and the clicks that are recorded were fixed beforehand.",
+            "The stated settings are true of the devices, and none was read off this block or "
+            "tried out on it. The key's basis, and which clicks are recorded, were fixed before.",
         ),
         (
             Assumption.ONE_ANALYSIS,
