@@ -23,28 +23,28 @@ def closed_form_rows(point: Point) -> PointRows:
     notes = [] if found.key_length else [_why_no_key(found)]
     if on_limits:
         notes.append(f"the search ended on the limit of {' and '.join(on_limits)}")
-    outcome = outcome_of(design, pulses, found) | {"message": "", "seconds": own_clock() - started}
+    outcome = outcome_of(design, pulses, found.entropy, found.key_length)
+    outcome |= {"message": "", "seconds": own_clock() - started}
     row = settled.with_values({"pulses": pulses}).columns() | outcome
     return PointRows(row | {"message": "; also, ".join(notes + caveats(point))}, [outcome], [], [])
 
 
-def outcome_of(design: Design, pulses: float, found: Estimate) -> dict[str, Any]:
-    """The columns that `verify` computes again."""
-    rate = found.key_length / pulses
+def outcome_of(design: Design, pulses: float, entropy: float, length: int) -> dict[str, Any]:
+    """The columns that `verify` computes again, from a block's entropy and length in bits."""
     return {
         "signal_intensity": design.point.signal_intensity,
-        "key_length": found.key_length,
-        "key_rate": rate,
-        "bits_per_second": bits_per_second(design.point, rate),
-        "entropy": found.entropy / pulses,
+        "key_length": length,
+        "key_rate": length / pulses,
+        "bits_per_second": bits_per_second(design.point, length / pulses),
+        "entropy": entropy / pulses,
         "leak": design.leak,
-        "status": "ok" if found.key_length else "no_key",
+        "status": "ok" if length else "no_key",
     }
 
 
 def _why_no_key(found: Estimate) -> str:
-    if found.single_photon_events <= 1:
-        return "this closed form finds no single-photon event in the key; try a larger block"
+    if found.phase_error == 0.5:
+        return "this closed form finds too few single-photon events to bound their phase error"
     return (
         f"this closed form's {found.entropy:,.0f} bits of entropy, at a phase error of "
         f"{found.phase_error:.3g}, do not pay for error correction and the block's penalties"

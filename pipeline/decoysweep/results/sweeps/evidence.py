@@ -14,18 +14,22 @@ import pyarrow.compute as pc
 from decoysweep.design.folder.schema import POINT_COLUMNS, SCHEMAS
 from decoysweep.design.folder.snapshot import Snapshot
 from decoysweep.errors import StorageError
+from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
 
 CHUNK_ROWS = 32
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """`places` are those of `rows` in `key_rates`. Each row has its certificate beside it."""
+    """`places` are those of `rows` in `key_rates`. Each row has its certificate beside it.
+
+    Rows of the published closed forms have none, and come in chunks of their own.
+    """
 
     places: list[int]
     rows: pa.Table
-    certificates: pa.Table
-    yields: pa.Table
+    certificates: pa.Table | None = None
+    yields: pa.Table | None = None
 
 
 class Evidence:
@@ -37,7 +41,16 @@ class Evidence:
         self.faults: dict[int, str] = {}
 
     def chunks(self, is_wanted: np.ndarray) -> Iterator[Chunk]:
-        """Of the wanted rows that have a certificate."""
+        """Of the wanted rows that have a certificate, or that a closed form can give again."""
+        methods = self._key_rates["decoy_method"]
+        is_published = pc.is_in(methods, pa.array(CLOSED_FORMS)).to_numpy(zero_copy_only=False)
+        published = np.flatnonzero(is_wanted & is_published).tolist()
+        for start in range(0, len(published), CHUNK_ROWS):
+            chosen = published[start : start + CHUNK_ROWS]
+            yield Chunk(chosen, self._key_rates.take(chosen))
+        yield from self._certified(is_wanted & ~is_published)
+
+    def _certified(self, is_wanted: np.ndarray) -> Iterator[Chunk]:
         for _ in self._compared("evaluations"):
             pass
         counts = np.zeros(len(is_wanted), int)

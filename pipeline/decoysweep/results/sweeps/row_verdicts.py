@@ -1,12 +1,17 @@
-"""The part of `verify` that runs on workers: the verdict on each row of a chunk."""
+"""The verdict of `verify` on each row of a sweep. `verdicts_on` is the part that workers run."""
 
 import math
 from collections import defaultdict
 from typing import Any, NamedTuple
 
+import pyarrow as pa
+
 from decoysdp.proof import RejectedError
 from decoysdp.proof.claims import demand_results, prove_row
+from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
+from decoysweep.keyrate.point.certified import why_uncertified
 from decoysweep.keyrate.point.seal import seal
+from decoysweep.keyrate.published.recomputing import fault_in
 from decoysweep.results.sweeps.evidence import Chunk
 
 Row = dict[str, Any]
@@ -19,8 +24,31 @@ class Verdict(NamedTuple):
     proved_length: int | None = None
 
 
+SOUND = ("passed", "recomputed")  # the verdicts that find no fault
+MISSING = Verdict("failed", "its certificate is missing")
+_RECOMPUTED = Verdict(
+    "recomputed", "the published closed form gives this length again; decoysweep does not prove it"
+)
+
+
+def before_any_proof(table: pa.Table) -> list[Verdict]:
+    """For each row of `key_rates`: `MISSING` if it is to be checked, and else why it is not."""
+
+    def verdict(row: Row) -> Verdict:
+        if row["decoy_method"] in CLOSED_FORMS and row["key_rate"] is not None:
+            return MISSING
+        reason = why_uncertified(row)
+        return Verdict("unchecked", reason) if reason else MISSING
+
+    batches = table.select(["key_rate", "status", "protocol", "decoy_method"]).to_batches(8192)
+    return [verdict(row) for batch in batches for row in batch.to_pylist()]
+
+
 def verdicts_on(chunk: Chunk) -> dict[int, Verdict]:
     """By each row's place in `key_rates`."""
+    if chunk.certificates is None or chunk.yields is None:
+        faults = zip(chunk.places, map(fault_in, chunk.rows.to_pylist()), strict=True)
+        return {place: Verdict("failed", x) if x else _RECOMPUTED for place, x in faults}
     yields = defaultdict(list)
     for each in chunk.yields.to_pylist():
         yields[each["point_id"]].append(each)
