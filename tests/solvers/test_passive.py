@@ -11,7 +11,8 @@ from scipy import stats
 
 from decoysdp import Device, InputError, q_from_visibility
 from decoysdp.protocols import BUILT_IN
-from decoysdp.protocols.passive import Hardware, multi_click_bound
+from decoysdp.protocols.hardware import Hardware
+from decoysdp.protocols.passive import multi_click_bound
 
 NOISE = Device(dark_count=0.003, misalignment=0.04, z_probability=0.7)
 

@@ -24,6 +24,8 @@ Outcomes = Callable[[Callable[[frozenset[int]], Any]], list[Any]]
 _NORM_FACTOR = 1 + 1e-12
 _BB84_NAMES = ("0", "1", "+", "-")
 _BB84_BASES: list[Announcement] = [((0, 1), (0, 1)), ((2, 3), (2, 3))]
+_DARK_SECTIONS = ("dark_count", "dark_count_min", "dark_count_max")
+_SECTIONS = {"states", "detectors", "key", "second_key", "receiver", *_DARK_SECTIONS}
 
 
 @dataclass(frozen=True)
@@ -97,27 +99,9 @@ def three_state(row: Row) -> Devices:
 
 
 def bb84(row: Row) -> Devices:
-    """An active choice of basis. A double click gets a random bit, so Bob squashes to a qubit."""
     modes, chances, bases = _bb84_settings(row)
-
-    def outcomes(silent: Callable[[frozenset[int]], Any]) -> list[Any]:
-        pairs = [(frozenset({j}), frozenset({j ^ 1})) for j in range(4)]
-        return [
-            basis * (1 - silent(own) + silent(other) - silent(own | other)) / 2
-            for basis, (own, other) in zip(bases, pairs, strict=True)
-        ]
-
-    return Devices(
-        state_names=_BB84_NAMES,
-        outcome_names=_BB84_NAMES,
-        modes=modes,
-        chances=chances,
-        receiver=Receiver(modes, [_share(row, "dark_count")] * 4, outcomes),
-        povm=[[arb_mat(1, 1)] * 4, [outer(modes[j]) * bases[j] for j in range(4)]],
-        announcements=_BB84_BASES,
-        cross_click=None,
-        click_ceilings=bases,
-    )
+    named = dict(zip(_BB84_NAMES, modes, strict=True))
+    return _active(named, chances, named, bases, _share(row, "dark_count"), _BB84_BASES)
 
 
 def bb84_passive(row: Row) -> Devices:
@@ -129,19 +113,30 @@ def bb84_passive(row: Row) -> Devices:
 
 def device_file(row: Row) -> Devices:
     file, z = json.loads(row["device"]), _share(row, "z_probability")
+    demand(set(file) <= _SECTIONS, "each section of the device file is modelled")
     states, detectors = (
         {name: [acb(re, im) if im else arb(re) for re, im in pair] for name, pair in each.items()}
         for each in (file["states"], file["detectors"])
     )
-    sent = tuple(list(states).index(name) for name in file["key"])
-    received = tuple(list(detectors).index(name) for name in file["key"].values())
-    demand(2 <= len(sent) == len(set(received)), "each key value has a detector of its own")
-    others = len(states) - len(sent)
+    keys = [
+        (tuple(map(list(states).index, key)), tuple(map(list(detectors).index, key.values())))
+        for key in (file[name] for name in ("key", "second_key") if name in file)
+    ]
+    demand(all(len(sent) >= 2 for sent, _ in keys), "each key has two values or more")
+    for side in zip(*keys, strict=True):
+        used = [index for each in side for index in each]
+        demand(len(set(used)) == len(used), "each key value has a state and a detector of its own")
+    sent, others = keys[0][0], len(states) - len(keys[0][0])
     chances = [z / len(sent) if i in sent else (1 - z) / others for i in range(len(states))]
-    darks = [file["dark_count"].get(name, row["dark_count"]) for name in detectors]
-    modes = {name: [x / outer(v).trace().real.sqrt() for x in v] for name, v in states.items()}
-    checked = [within(dark, "dark_count", 0, 1) for dark in darks]
-    return _passive(modes, chances, detectors, checked, [(sent, received)])
+    if "receiver" not in file:
+        darks = [file["dark_count"].get(name, row["dark_count"]) for name in detectors]
+        checked = [within(dark, "dark_count", 0, 1) for dark in darks]
+        return _passive(_normalised(states), chances, detectors, checked, keys)
+    demand(file["receiver"] == "active", "the receiver is of a known kind")
+    demand(not any(file.get(name) for name in _DARK_SECTIONS), "the two detectors are alike")
+    _demand_unbiased(list(detectors.values()))
+    bases, dark = _bobs_bases(row), _share(row, "dark_count")
+    return _active(_normalised(states), chances, _normalised(detectors), bases, dark, keys)
 
 
 PROTOCOLS = {
@@ -150,6 +145,49 @@ PROTOCOLS = {
     "bb84-passive": bb84_passive,
     "device": device_file,
 }
+
+
+def _active(
+    states: Mapping[str, Vector],
+    chances: list[arb],
+    detectors: Mapping[str, Vector],
+    bases: list[arb],
+    dark_count: arb,
+    announcements: list[Announcement],
+) -> Devices:
+    """Two unbiased bases, and a random bit for a double click, so Bob squashes to a qubit."""
+
+    def outcomes(silent: Callable[[frozenset[int]], Any]) -> list[Any]:
+        pairs = [(frozenset({j}), frozenset({j ^ 1})) for j in range(4)]
+        return [
+            basis * (1 - silent(own) + silent(other) - silent(own | other)) / 2
+            for basis, (own, other) in zip(bases, pairs, strict=True)
+        ]
+
+    rows = list(detectors.values())
+    return Devices(
+        state_names=tuple(states),
+        outcome_names=tuple(detectors),
+        modes=list(states.values()),
+        chances=chances,
+        receiver=Receiver(rows, [dark_count] * 4, outcomes),
+        povm=[[arb_mat(1, 1)] * 4, [outer(rows[j]) * bases[j] for j in range(4)]],
+        announcements=announcements,
+        cross_click=None,
+        click_ceilings=bases,
+    )
+
+
+def _demand_unbiased(rows: list[Vector]) -> None:
+    """The squashing map needs this exactly, so the rows are compared before they are normalised."""
+    demand(len(rows) == 4, "an active receiver has two bases")
+    a, b, c, d = map(outer, rows)
+    zeros = [(a * b).trace(), (c * d).trace(), 2 * (a * c).trace() - a.trace() * c.trace()]
+    demand(all(x.is_zero() for x in zeros), "the active receiver's bases are mutually unbiased")
+
+
+def _normalised(vectors: Mapping[str, Vector]) -> dict[str, Vector]:
+    return {name: [x / outer(v).trace().real.sqrt() for x in v] for name, v in vectors.items()}
 
 
 def _passive(
@@ -186,9 +224,15 @@ def _share(row: Row, name: str) -> arb:
 def _bb84_settings(row: Row) -> tuple[list[Vector], list[arb], list[arb]]:
     """The modes, Alice's chance of each, and Bob's chance of its basis."""
     half, z = arb(0.5).sqrt(), _share(row, "z_probability")
-    bob = z if row.get("bob_z_probability") is None else _share(row, "bob_z_probability")
     modes: list[Vector] = [(arb(1), arb(0)), (arb(0), arb(1)), (half, half), (half, -half)]
-    return modes, [z / 2, z / 2, (1 - z) / 2, (1 - z) / 2], [bob, bob, 1 - bob, 1 - bob]
+    return modes, [z / 2, z / 2, (1 - z) / 2, (1 - z) / 2], _bobs_bases(row)
+
+
+def _bobs_bases(row: Row) -> list[arb]:
+    z = _share(
+        row, "z_probability" if row.get("bob_z_probability") is None else "bob_z_probability"
+    )
+    return [z, z, 1 - z, 1 - z]
 
 
 def _singles_and_several(count: int, silent: Callable[[frozenset[int]], Any]) -> list[Any]:

@@ -13,13 +13,17 @@ from decoysdp.numerics.linalg import Array, coarsened, dagger
 from decoysdp.protocols.detectors import Vectorised as Vectorised
 from decoysdp.protocols.ranges import DetectorRanges, PovmRange, Ranges
 
+NO_CLICK = "no-click"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Device:
     """The settings handed to a protocol's function.
 
-    `z_probability` is None unless given, and `bob_z_probability` is None where it follows that.
-    The rest are ranges, which only the built-in protocols and device files are handed.
+    Each is the spec key of that name. `z_probability` is None unless given, `bob_z_probability` is
+    None where it follows that, and `test_misalignment` is None where it follows `misalignment`.
+    The tolerances, the dark counts' ends and `leakage` are ranges, which only the built-in
+    protocols and device files are handed.
     """
 
     dark_count: float = 0.0
@@ -33,6 +37,7 @@ class Device:
     dark_count_max: float | None = None
     state_tolerance_deg: float = 0.0
     leakage: float = 0.0
+    test_misalignment: float | None = None
 
 
 def detector_ranges(

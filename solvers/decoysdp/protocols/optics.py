@@ -79,20 +79,5 @@ def photon_paths(outputs: Array, photons: int) -> tuple[Array, Array]:
     return np.array(occupations), np.array(elements)
 
 
-def overlaps(states: Array, outputs: Array) -> Array:
-    """Each output's amplitude for each state, as sent and turned by 90°: (2, states, outputs).
-
-    Pass whole-number vectors and normalise afterwards, so that a dark output is exactly dark.
-    """
-    return np.array([states @ outputs.T, (states[:, ::-1] * [-1, 1]) @ outputs.T])
-
-
-def misaligned(amplitudes: Array, misalignment: float) -> Array:
-    """From `overlaps`, |⟨output|R|state⟩|² for the two rotations R by ±asin √e."""
-    straight = math.sqrt(1 - misalignment) * amplitudes[0]
-    turned = math.sqrt(misalignment) * amplitudes[1]
-    return abs(np.array([straight + turned, straight - turned])) ** 2
-
-
 def _factorials(occupied: tuple[int, ...]) -> int:
     return math.prod(math.factorial(count) for count in Counter(occupied).values())

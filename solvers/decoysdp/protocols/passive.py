@@ -5,15 +5,13 @@ G is scaled to norm 1, which hands the loss that all paths share to Eve.
 """
 
 import math
-from dataclasses import dataclass
-from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
 from decoysdp.errors import InputError
 from decoysdp.numerics.linalg import ROUNDOFF, Array
 from decoysdp.protocols import optics
+from decoysdp.protocols.base import NO_CLICK as NO_CLICK
 from decoysdp.protocols.base import (
     Announcement,
     CrossClicks,
@@ -24,7 +22,7 @@ from decoysdp.protocols.base import (
 )
 from decoysdp.protocols.detectors import Vectorised
 
-NO_CLICK, MULTI_CLICK = "no-click", "multi-click"
+MULTI_CLICK = "multi-click"
 # Keeps the no-click operator positive, whatever the rounding of G's norm.
 _NORM_MARGIN = 1e-12
 # Keeps the multiple-click bound under its exact value.
@@ -32,69 +30,6 @@ _BOUND_MARGIN = 1e-9
 _SINGULAR_VALUE_ERROR = 16 * ROUNDOFF
 # A smaller bound cannot be told from 0 in amplitudes given to a few digits.
 SMALLEST_BOUND = 1e-12
-
-Vector = tuple[complex, complex]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Hardware:
-    """A source and a passive receiver as a lab measured them. No vector need be normalised."""
-
-    state_names: tuple[str, ...]
-    states: tuple[Vector, ...]
-    detector_names: tuple[str, ...]
-    detectors: tuple[Vector, ...]  # the rows of G
-    key: tuple[tuple[int, int], ...]  # for each key value, Alice's state and Bob's detector
-    dark_counts: tuple[float | None, ...]  # None takes the `Device`'s
-    least_darks: tuple[float | None, ...] = ()
-    most_darks: tuple[float | None, ...] = ()
-
-    @property
-    def key_share(self) -> float:
-        """The default of `z_probability`, at which all states are sent equally often."""
-        return len(self.key) / len(self.states)
-
-    @cached_property
-    def modes(self) -> Array:
-        return _real_if_possible(np.array(self.states) / self._lengths)
-
-    @cached_property
-    def rows(self) -> Array:
-        matrix = _real_if_possible(np.array(self.detectors))
-        return matrix / np.linalg.norm(matrix, 2)
-
-    @cached_property
-    def overlaps(self) -> Array:
-        """As `optics.overlaps`. Summed exactly, so that a nearly dark detector keeps its digits."""
-        turned = tuple((-second, first) for first, second in self.states)
-        exact = [
-            [[_exact_dot(state, row) for row in self.detectors] for state in states]
-            for states in (self.states, turned)
-        ]
-        return np.array(exact) / self._lengths / np.linalg.norm(self.detectors, 2)
-
-    @property
-    def _lengths(self) -> Array:
-        return np.linalg.norm(self.states, axis=1, keepdims=True)
-
-    def protocol(self, device: Device) -> Protocol:
-        """`z_probability` is shared evenly among the key states, and the rest among the others."""
-        z = self.key_share if device.z_probability is None else device.z_probability
-        states, detectors = zip(*self.key, strict=True)
-        chances = np.full(len(self.states), (1 - z) / (len(self.states) - len(states)))
-        chances[list(states)] = z / len(states)
-        return passive_protocol(
-            device,
-            state_names=self.state_names,
-            detector_names=self.detector_names,
-            modes=self.modes,
-            probabilities=chances,
-            rows=self.rows,
-            arriving=optics.misaligned(self.overlaps, device.misalignment),
-            dark_counts=np.array([device.dark_count if x is None else x for x in self.dark_counts]),
-            announcements=(Announcement(states=states, outcomes=tuple(d + 1 for d in detectors)),),
-            own_dark_ranges=(self.least_darks, self.most_darks),
-        )
 
 
 def passive_protocol(
@@ -110,7 +45,7 @@ def passive_protocol(
     announcements: tuple[Announcement, ...],
     own_dark_ranges: tuple[tuple[float | None, ...], ...] = (),
 ) -> Protocol:
-    """`rows` is G at norm 1. `arriving` is the light's share by (turn, state, detector)."""
+    """`rows` is G at norm 1. `arriving` is the light's share by (rotation, state, detector)."""
     rows, arriving = rows / (1 + _NORM_MARGIN), arriving / (1 + _NORM_MARGIN) ** 2
     detectors = detector_ranges(device, dark_counts, *own_dark_ranges)
     enclosed = detectors.passive(
@@ -165,15 +100,3 @@ def _povm(rows: Array, dark_counts: Array) -> tuple[Array, Array]:
     lit = np.where(np.eye(len(fates), len(rows), -1), np.inf, 0)
     outcomes = optics.click_chances(lit, dark_counts)
     return outcomes[0].reshape(-1, 1, 1), np.einsum("fj,fab->jab", outcomes, fates)
-
-
-def _exact_dot(state: Vector, row: Vector) -> complex:
-    real = imaginary = Fraction(0)
-    for x, y in zip(state, row, strict=True):
-        a, b, c, d = map(Fraction, (x.real, x.imag, y.real, y.imag))
-        real, imaginary = real + a * c - b * d, imaginary + a * d + b * c
-    return complex(real, imaginary)
-
-
-def _real_if_possible(array: Array) -> Array:
-    return array if array.imag.any() else array.real.copy()

@@ -15,6 +15,7 @@ from decoysdp.protocols.base import (
     ranges_of,
 )
 from decoysdp.protocols.detectors import Vectorised
+from decoysdp.protocols.misalignment import misaligned, overlaps
 
 _WINDOWS = ("z-early", "z-late", "x-early", "x-middle", "x-late")
 _OUTCOMES = ("no-click", *_WINDOWS, "cross-click", "multi-click")
@@ -23,14 +24,15 @@ _STATES = np.array([[0, 1], [1, 0], [1, 1]])
 _WATCHED = np.array([[1, 0], [0, 1], [1, 0], [1, -1], [0, 1]])
 _UNWATCHED = np.array([[1, 0], [1, 1], [0, 1]])
 _NORMS = (_STATES**2).sum(axis=1, keepdims=True)
-_OVERLAPS = optics.overlaps(_STATES, _WATCHED)
+_OVERLAPS = overlaps(_STATES, _WATCHED)
 
 
 def three_state(device: Device) -> Protocol:
     t = device.x_fraction
     z = 2 / 3 if device.z_probability is None else device.z_probability
     shares = np.array([1 - t, 1 - t, t / 4, t / 4, t / 4])
-    arriving = optics.misaligned(_OVERLAPS, device.misalignment) * shares / _NORMS
+    arriving = misaligned(_OVERLAPS, device.misalignment, device.test_misalignment)
+    arriving = arriving * shares / _NORMS
     dark_counts = np.full(len(_WINDOWS), device.dark_count)
     rows = np.sqrt(shares)[:, None] * _WATCHED
 

@@ -1,12 +1,10 @@
-"""A device as data: Alice's modes, Bob's matrix, the key map, and dark counts with their ranges.
+"""A device as data: Alice's modes, Bob's matrix, the key maps, and dark counts with their ranges.
 
 A point carries it as canonical JSON text, so that nothing later needs the file.
 """
 
 import json
-import numbers
 import os
-import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -14,20 +12,19 @@ from typing import Any
 
 from decoysdp.errors import InputError
 from decoysdp.protocols import Device, Protocol
-from decoysdp.protocols.passive import MULTI_CLICK, NO_CLICK, Hardware, Vector, multi_click_bound
-from decoysweep.common.text import folded, read_text, shorten, suggestion, to_decimal
+from decoysdp.protocols.base import NO_CLICK
+from decoysdp.protocols.hardware import Hardware, KeyMap, Vector
+from decoysdp.protocols.passive import MULTI_CLICK, multi_click_bound
+from decoysweep.common.text import folded, read_text, shorten, suggestion
 from decoysweep.inputs.formats import device_yaml
+from decoysweep.inputs.formats.device_active import IDEAL_DETECTORS, ideal_rows
+from decoysweep.inputs.formats.device_vectors import Amplitudes, parsed_vector, real_number
 
 MAX_BYTES = 64 * 2**10
 MAX_NAMES = 16  # of states, and of detectors
 MAX_NAME_LENGTH = 32
 MAX_DARK_COUNT = 0.5
-_DARK_ENDS = ("dark_count_min", "dark_count_max")
-# Squares and products of amplitudes in this range neither overflow nor underflow.
-_SMALLEST, _LARGEST = 1e-30, 1e30
-
-_UNSIGNED = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d{1,4})?"
-_TERM = re.compile(rf"([+-]?)(?:({_UNSIGNED})(\*?[ij])?|([ij])(?:\*?({_UNSIGNED}))?)", re.ASCII)
+_DARK_SECTIONS = ("dark_count", "dark_count_min", "dark_count_max")
 
 
 def device_text(source: str | os.PathLike[str] | Mapping[str, Any]) -> str:
@@ -53,12 +50,18 @@ def hardware_of(text: str) -> Hardware:
     def by_detector(section: str) -> tuple[float | None, ...]:
         return tuple(data.get(section, {}).get(name) for name in detectors)
 
+    def key_map(section: str) -> KeyMap:
+        pairs = data.get(section, {}).items()
+        return tuple((states.index(a), detectors.index(b)) for a, b in pairs)
+
     return Hardware(
         state_names=tuple(states),
         states=vectors("states"),
         detector_names=tuple(detectors),
         detectors=vectors("detectors"),
-        key=tuple((states.index(a), detectors.index(b)) for a, b in data["key"].items()),
+        key=key_map("key"),
+        second_key=key_map("second_key"),
+        is_active=data.get("receiver") == "active",
         dark_counts=by_detector("dark_count"),
         least_darks=by_detector("dark_count_min"),
         most_darks=by_detector("dark_count_max"),
@@ -69,30 +72,52 @@ def device_protocol(text: str, device: Device) -> Protocol:
     return hardware_of(text).protocol(device)
 
 
+def with_both_bases(text: str) -> str:
+    """The device with a `second_key`. If it has none, the two states left must show it by name."""
+    data = json.loads(text)
+    if "second_key" in data:
+        return text
+    left = [name for name in data["states"] if name not in data["key"]]
+    free = {folded(name) for name in data["detectors"] if name not in data["key"].values()}
+    if len(left) != 2 or not free.issuperset(map(folded, left)):
+        raise InputError(
+            "key_bases: the device file has only one basis that gives key; pair the states and "
+            "detectors of another in a section such as second_key: {D: D, A: A}"
+        )
+    return _canonical(data | {"second_key": {name: name for name in left}})
+
+
 def _canonical(given: Mapping[str, Any]) -> str:
     sections = {
         _one_of(device_yaml.SECTIONS, name, "section"): value for name, value in given.items()
     }
     if len(sections) < len(given):
         raise InputError("a section is given twice, in different spellings")
+    receiver = _one_of(("passive", "active"), sections.get("receiver", "passive"), "receiver")
+    if is_active := receiver == "active":
+        sections.setdefault("detectors", IDEAL_DETECTORS)
     states = _vectors("states", sections.get("states"), ())
     detectors = _vectors("detectors", sections.get("detectors"), (NO_CLICK, MULTI_CLICK))
-    ends = {name: _dark_counts(name, sections.get(name, {}), detectors) for name in _DARK_ENDS}
-    text = json.dumps(
-        {
-            "states": states,
-            "detectors": detectors,
-            "key": _key_map(sections.get("key"), states, detectors),
-            "dark_count": _dark_counts("dark_count", sections.get("dark_count", {}), detectors),
-        }
-        # The text is part of a point's id, so a range enters it only if it is given.
-        | {name: end for name, end in ends.items() if end}
-    )
-    multi_click_bound(hardware_of(text).rows)
+    keys = _key_maps(sections, states, detectors)
+    darks = {name: _dark_counts(name, sections.get(name, {}), detectors) for name in _DARK_SECTIONS}
+    if is_active:
+        detectors = ideal_rows(detectors, keys)
+        if stated := [name for name, each in darks.items() if each]:
+            raise InputError(
+                f"{stated[0]}: an active receiver's two detectors serve both bases and must be "
+                "alike; give dark_count in the spec, and dark_count_min and dark_count_max there "
+                "if they differ"
+            )
+    required = {"states": states, "detectors": detectors, "key": keys["key"], "dark_count": {}}
+    # The text is part of a point's id, so any other section enters it only if it is given.
+    others = darks | keys | {"receiver": receiver if is_active else None}
+    text = json.dumps(required | {name: each for name, each in others.items() if each})
+    if not is_active:
+        multi_click_bound(hardware_of(text).rows)
     return text
 
 
-def _vectors(section: str, given: Any, reserved: tuple[str, ...]) -> dict[str, list[list[float]]]:
+def _vectors(section: str, given: Any, reserved: tuple[str, ...]) -> dict[str, Amplitudes]:
     if not isinstance(given, Mapping) or not given:
         raise InputError(f"{section}: is required, as names with two amplitudes each: H: [1, 0]")
     if len(given) > MAX_NAMES:
@@ -108,64 +133,34 @@ def _vectors(section: str, given: Any, reserved: tuple[str, ...]) -> dict[str, l
             raise InputError(f"{section}: the name {name} is taken, if case is ignored")
         taken.add(folded(name))
         try:
-            vectors[name] = _vector(value)
+            vectors[name] = parsed_vector(value, is_detector=section == "detectors")
         except (ValueError, OverflowError) as error:
             raise InputError(f"{section}: {name}: {error}") from None
     return vectors
 
 
-def _vector(value: Any) -> list[list[float]]:
-    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
-        raise ValueError(f"must be two amplitudes in brackets, not {shorten(value)}")
-    amplitudes = [_amplitude(each) for each in value]
-    if len(amplitudes) != 2:
-        raise ValueError(
-            f"has {len(amplitudes)} amplitudes, and every row needs 2, one for each mode "
-            "(with decimal commas, write [0,6; 0,8])"
+def _key_maps(
+    sections: Mapping[str, Any], states: Iterable[str], detectors: Iterable[str]
+) -> dict[str, dict[str, str]]:
+    keys: dict[str, dict[str, str]] = {}
+    used: list[tuple[str, str]] = []
+    for name in ("key", "second_key")[: 1 + ("second_key" in sections)]:
+        given, where = sections.get(name), f"{name}: "
+        if not isinstance(given, Mapping) or len(given) < 2:
+            raise InputError(f"{where}must pair two or more states with detectors, as in H: H")
+        pairs = [
+            (_one_of(states, state, "state", where), _one_of(detectors, seen, "detector", where))
+            for state, seen in given.items()
+        ]
+        keys[name], used = dict(pairs), used + pairs
+        if any(len(set(side)) < len(used) for side in zip(*used, strict=True)):
+            raise InputError(f"{where}uses a state or a detector twice, counting all key sections")
+    if set(keys["key"]) == set(states):
+        raise InputError(
+            "key: uses every state, which leaves none to test the channel with; for key from both "
+            "bases, put the second in a section second_key"
         )
-    if not any(amplitudes):
-        raise ValueError("is the zero vector")
-    if not all(x == 0 or _SMALLEST <= abs(x) <= _LARGEST for x in amplitudes):
-        raise ValueError(f"an amplitude must be 0, or of size {_SMALLEST:g} to {_LARGEST:g}")
-    return [[x.real + 0.0, x.imag + 0.0] for x in amplitudes]
-
-
-def _amplitude(value: Any) -> complex:
-    """A number, a pair [real, imaginary], or text such as `0.5 - 0,25i`."""
-    if isinstance(value, list | tuple) and len(value) == 2:
-        return complex(*map(_real, value))
-    if isinstance(value, numbers.Complex) and not isinstance(value, bool):
-        return complex(value)
-    text = re.sub(r" *([-+*ij]) *", r"\1", str(value).lower().strip().strip("()").strip())
-    terms = list(_TERM.finditer(text[:200]))
-    parts = {
-        bool(term[3] or term[4]): float(term[1] + (term[2] or term[5] or "1").replace(",", "."))
-        for term in terms
-    }
-    is_whole = "".join(term[0] for term in terms) == text and all(term[1] for term in terms[1:])
-    if not (terms and is_whole and len(parts) == len(terms)):
-        raise ValueError(f"{shorten(value)} is not a number such as 0.5 or 0.3-0.4j")
-    return complex(parts.get(False, 0), parts.get(True, 0))
-
-
-def _real(value: Any) -> float:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return float(value)
-    return float(to_decimal(str(value)))
-
-
-def _key_map(given: Any, states: Iterable[str], detectors: Iterable[str]) -> dict[str, str]:
-    if not isinstance(given, Mapping) or len(given) < 2:
-        raise InputError("key: is required, and pairs two or more states with detectors: H: H")
-    key = {
-        _one_of(states, state, "state", "key: "): _one_of(detectors, detector, "detector", "key: ")
-        for state, detector in given.items()
-    }
-    if len(set(key.values())) < len(given):
-        raise InputError("key: uses a state or a detector twice")
-    if set(key) == set(states):
-        raise InputError("key: uses every state, which leaves none to test the channel with")
-    return key
+    return keys
 
 
 def _dark_counts(section: str, given: Any, detectors: Iterable[str]) -> dict[str, float]:
@@ -176,7 +171,7 @@ def _dark_counts(section: str, given: Any, detectors: Iterable[str]) -> dict[str
         if name in chances:
             raise InputError(f"{section}: {name} is repeated")
         try:
-            chances[name] = _real(value) + 0.0
+            chances[name] = real_number(value) + 0.0
         except (ValueError, OverflowError) as error:
             raise InputError(f"{section}: {name}: {error}") from None
         if not 0 <= chances[name] <= MAX_DARK_COUNT:

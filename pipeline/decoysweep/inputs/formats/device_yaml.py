@@ -9,7 +9,16 @@ from decoysdp.errors import InputError
 from decoysweep.common.text import folded, shorten
 from decoysweep.inputs.formats.yaml_nodes import composed
 
-SECTIONS = ("states", "detectors", "key", "dark_count", "dark_count_min", "dark_count_max")
+SECTIONS = (
+    "states",
+    "detectors",
+    "key",
+    "dark_count",
+    "dark_count_min",
+    "dark_count_max",
+    "second_key",
+    "receiver",
+)
 _MAX_DEPTH = 4  # sections, names, modes, and an amplitude's two parts
 _MAX_NODES = 5_000
 _COMMA_IN_VALUE = re.compile(r"(: *\d+),(\d+(?:[eE][+-]?\d+)?)(?= *(?:[,;}#]|$))")
@@ -50,9 +59,9 @@ def _tidied(text: str) -> list[str]:
 
 
 def _with_decimal_points(vector: re.Match[str]) -> str:
-    """A vector has two amplitudes, so one semicolon, or one comma with a space, parts them."""
+    """Semicolons, or else commas with a space, part a vector's two to four numbers."""
     amplitudes = vector[1].split(";") if ";" in vector[1] else re.split(r", +", vector[1])
-    if len(amplitudes) != 2 or ("." in vector[1] and ";" not in vector[1]):
+    if not 2 <= len(amplitudes) <= 4 or ("." in vector[1] and ";" not in vector[1]):
         return vector[0].replace(";", ",")
     return "[" + ", ".join(re.sub(r"(?<=\d),(?=\d)", ".", each) for each in amplitudes) + "]"
 
