@@ -100,7 +100,7 @@ def test_the_built_in_bb84s_as_files_give_their_rates():
 
 
 @pytest.mark.parametrize("photons", range(2, 9))
-def test_only_unbiased_bases_squash(photons):
+def test_unbiased_bases_squash_and_close_ones_do_not(photons):
     """A qubit's mean bit values in two bases lie in an ellipse, and so must any light's."""
 
     def excess(angle):
@@ -115,7 +115,7 @@ def test_only_unbiased_bases_squash(photons):
         return max(reach(t, photons) - reach(t, 1) for t in np.linspace(0, np.pi, 37))
 
     assert excess(np.pi / 4) < 1e-12
-    assert photons != 3 or excess(np.pi / 4 + 0.01) > 1e-3
+    assert excess(0.1) > 1e-2
 
 
 @pytest.mark.parametrize(
