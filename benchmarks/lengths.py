@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from closed_forms import best_closed_form
 from decoysdp.numerics.linalg import Array
 from decoysweep import key_rate
 from decoysweep.common.threads import one_thread
@@ -41,7 +40,8 @@ def beside_closed_forms() -> None:
     print("|---|---|---|---|---|---|---|")
     for case in CASES:
         ours = [key_rate(**LINK | case, q=q).key_rate or 0 for q in (1, 0.9564)]
-        theirs = [best_closed_form(LINK | case, chernoff) for chernoff in (False, True)]
+        methods = ("lim" if len(case["decoy_intensities"]) == 2 else "rusca", "chernoff")
+        theirs = [key_rate(**LINK | case, decoy_method=name).key_rate for name in methods]
         size = "pulses" if "pulses" in case else "sifted_bits"
         cells = [len(case["decoy_intensities"]), case["loss_db"], f"{case[size]:.0e} {size}"]
         cells += [f"{rate:.3e}" for rate in ours]
