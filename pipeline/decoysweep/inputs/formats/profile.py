@@ -28,9 +28,16 @@ MAX_LOSS_DB = 1000
 MAX_DARK_COUNT = 0.2
 # Clocks jitter, but a step that is this far from the usual one is a gap or a repeat.
 _UNEVEN = 0.4
+_WHOLE_LINK = ("", "link_", "channel_", "total_", "system_", "overall_")
 _OTHER_NAMES = {
-    "loss_db": ("total_loss_db", "channel_loss_db", "attenuation_db"),
-    "transmittance": ("transmission", "transmissivity", "channel_transmittance", "eta", "η"),
+    "loss_db": tuple(
+        f"{whole}{word}_db" for whole in _WHOLE_LINK for word in ("loss", "losses", "attenuation")
+    ),
+    "transmittance": tuple(
+        f"{whole}{word}"
+        for whole in _WHOLE_LINK
+        for word in ("transmittance", "transmission", "transmissivity", "efficiency", "eta", "η")
+    ),
     "time_s": ("time", "t"),
     "dark_count": ("dark_counts", "dark_count_profile"),
 }
@@ -55,16 +62,27 @@ class Profile:
 
 
 def read_profile(path: str | os.PathLike[str]) -> Profile:
-    """The column `loss_db` or `transmittance`, in dB. A column `time_s` must step evenly."""
+    """The column `loss_db` or `transmittance`, in dB. In a gap of `time_s` no light arrives."""
     with naming(path), open_grid(path, MAX_BYTES, _nearest) as grid:
         titles, rows, ignored = _records(grid)
-        losses = tuple(_loss(where, row, titles) for where, row in rows)
-        darks = tuple(_dark_count(where, row) for where, row in rows if "dark_count" in row)
-        seconds = _even_step(rows) * len(rows) * seconds_in(titles.get("time_s", ""))
-    if ignored:
-        warnings.warn(f"{path}: numbers not used: {listed(ignored)}", InputWarning, stacklevel=2)
-    # The times' last digits are lost in their differences.
-    return Profile(losses, darks or None, float(f"{seconds:.6g}") or None)
+        losses = [_loss(where, row, titles) for where, row in rows]
+        darks = [_dark_count(where, row) for where, row in rows if "dark_count" in row]
+        slots, step = _slots(rows)
+    notes = [f"numbers not used: {listed(ignored)}"] * bool(ignored)
+    if gaps := slots.count(None):
+        notes.append(f"{gaps:,} of its {len(slots):,} time slots have no row, and count as dark")
+    for note in notes:
+        warnings.warn(f"{path}: {note}", InputWarning, stacklevel=2)
+    seconds = step * len(slots) * seconds_in(titles.get("time_s", ""))
+    return Profile(
+        _by_slot(losses, slots, float(MAX_LOSS_DB)),
+        _by_slot(darks, slots, max(darks)) if darks else None,
+        float(f"{seconds:.6g}") or None,  # the times' last digits are lost in their differences
+    )
+
+
+def _by_slot(values: list[float], slots: list[int | None], in_a_gap: float) -> tuple[float, ...]:
+    return tuple(in_a_gap if row is None else values[row] for row in slots)
 
 
 def _nearest(header: list[str]) -> tuple[Form, list[str]]:
@@ -141,19 +159,35 @@ def _dark_count(where: str, row: dict[str, str]) -> float:
     return value
 
 
-def _even_step(rows: list[Record]) -> float:
-    """The mean step in time, or 0. Each row counts for as many pulses, so they must be equal."""
+def _slots(rows: list[Record]) -> tuple[list[int | None], float]:
+    """Each slot's row, or None in a gap, and the step in time, or 0.
+
+    Each slot counts for as many pulses, so the times must lie on an even grid.
+    """
+    as_typed: list[int | None] = list(range(len(rows)))
     try:
-        times = sorted((float(row["time_s"].replace(",", ".")), where) for where, row in rows)
+        times = sorted((float(x["time_s"].replace(",", ".")), n) for n, (_, x) in enumerate(rows))
     except (KeyError, ValueError):
-        return 0.0  # no times, or clock readings, which are only labels
-    steps = [(later - earlier, where) for (earlier, _), (later, where) in pairwise(times)]
-    usual = median(step for step, _ in steps) if steps else 0
-    for step, where in steps:
-        if abs(step - usual) > _UNEVEN * usual:
+        return as_typed, 0.0  # no times, or clock readings, which are only labels
+    steps = [(later - earlier, place) for (earlier, _), (later, place) in pairwise(times)]
+    if not 0 < (span := times[-1][0] - times[0][0]) < math.inf:
+        return as_typed, 0.0
+    shortest = min(step for step, _ in steps if step)
+    usual = median(step for step, _ in steps if step)
+    if shortest < (1 - _UNEVEN) * usual:
+        usual = shortest
+    if span / usual > MAX_SLOTS:
+        raise InputError(
+            f"its times span more than {MAX_SLOTS:,} steps of {usual:g}; merge neighbours, or keep "
+            "one pass"
+        )
+    slots: list[int | None] = [times[0][1]]
+    for step, place in steps:
+        count = max(round(step / usual), 1)
+        if abs(step / usual - count) > _UNEVEN:
             raise InputError(
-                f"{where}: the time steps by {step:g}, and elsewhere by {usual:g}; the slots must "
-                "be equal, so fill a gap with a high loss"
+                f"{rows[place][0]}: the time steps by {step:g}, and elsewhere by {usual:g}; the "
+                "slots must be equal, and a gap must be a whole number of them"
             )
-    step = (times[-1][0] - times[0][0]) / max(len(steps), 1)
-    return step if math.isfinite(step) else 0.0
+        slots += [None] * (count - 1) + [place]
+    return slots if None in slots else as_typed, span / (len(slots) - 1)
