@@ -312,3 +312,14 @@ def test_a_value_by_detector_is_sent_to_the_device_file(key):
     for read in (load_spec, lambda given: decoysweep.key_rate(**given)):
         with pytest.raises(InputError, match=rf"{key}: is one value for all .* device file"):
             read({"loss_db": 10, key: {"H": 1e-6, "V": 2e-6}})
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [{"protocol": x} for x in ("MDI-QKD", "mdi_bb84", "Twin field", "tf", "CV QKD", "gg02")]
+    + [{"excess_noise": 0.01}, {"mdi": True}, {"modulation variance": 4}],
+    ids=str,
+)
+def test_other_families_of_qkd_are_said_not_to_be_covered(asked):
+    with pytest.raises(InputError, match="are not covered"):
+        point(**asked)

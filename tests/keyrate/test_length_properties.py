@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from closed_forms import closed_form
 from decoysdp.errors import SolverError
 from decoysdp.finite import interior_point, solution
 from decoysdp.finite.plan import Plan, Security, block_length
@@ -118,7 +117,7 @@ def test_a_perfect_laser_gives_at_least_the_closed_form(seed):
         "misalignment": uniform(0.002, 0.025),
     }
     ours = key_rate(**settings).key_length
-    assert ours > closed_form(settings, chernoff=False).length > 0
+    assert ours > key_rate(**settings, decoy_method="lim").key_length > 0
 
 
 def test_key_from_both_bases():

@@ -7,6 +7,8 @@ from decoysweep import key_rate
 LINK = {"protocol": "bb84", "distance_km": 50, "dark_count": 1e-7, "misalignment": 0.01}
 FIXED = {"signal_intensity": 0.5}
 TALLIED = FIXED | {"pulses": 1e10, "decoy_probabilities": [0.1, 0.2], "key_rounds": "tallied"}
+SATURATED = FIXED | {"protocol": "bb84-passive", "clock_rate_hz": 625e6, "dead_time_ns": 20_000}
+SATURATED |= {"afterpulse": 0.022}
 CHANNEL = {"visibility": 0.98, "phase_model": "delta"}
 
 
@@ -36,6 +38,8 @@ CHANNEL = {"visibility": 0.98, "phase_model": "delta"}
             {"leakage": 0, "state_tolerance_deg": 0},
         ),
         (TALLIED | {"leakage": 1e-2}, ["narrow leakage"], {"leakage": 1e-9}),
+        (SATURATED, ["saturated", "attenuate"], {"loss_db": 20}),
+        ({"test_misalignment": 0.45}, ["test_misalignment"], {"test_misalignment": 0.03}),
         ({"blocks": [2]}, ["blocks leaves out 1"], {"blocks": [1, 2]}),
         ({"f_ec": 20}, ["lower f_ec"], {"f_ec": 1.2}),
         ({"signal_intensity": 8}, ["lower signal_intensity"], {"signal_intensity": 0.5}),

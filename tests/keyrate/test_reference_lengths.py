@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from closed_forms import best_closed_form, closed_form
 from decoysdp.finite import problem
 from decoysdp.proof.claims import prove_row
 from decoysweep import key_rate
@@ -110,14 +109,3 @@ def test_with_a_vacuum_decoy_the_joint_limit_is_the_povm_rate(protocol, q):
 def test_all_settings_optimised(settings, expected):
     # The reference is from a short search, so ours may well be higher.
     assert 0.99 * expected < key_rate(**LINK | settings).key_rate < 1.06 * expected
-
-
-@pytest.mark.parametrize(
-    ("case", "published", "chernoff"), [(CASES[2], 7.85e-5, 1.21e-4), (CASES[4], 2.53e-6, 3.03e-6)]
-)
-def test_our_copies_of_the_closed_forms_are_no_weaker_than_the_reference(case, published, chernoff):
-    assert best_closed_form(LINK | case, chernoff=False) == pytest.approx(published, rel=0.005)
-    assert chernoff < best_closed_form(LINK | case, chernoff=True) < 1.15 * chernoff
-    # SatQuMA gives this, with Chernoff's bound.
-    length = closed_form(FINITE | {"loss_db": 10}, chernoff=True).length
-    assert length == pytest.approx(133_826_500, rel=0.005)

@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from decoysweep.common.spec_words import OPTIMISE
 from decoysweep.inputs.parameters.declarations import IMPERFECTIONS, PARAMETERS
 from decoysweep.inputs.parameters.named_files import DeviceText
+from decoysweep.inputs.parameters.plugins import has_active_receiver
 from decoysweep.inputs.parameters.point import Point
 
 Settings = Mapping[str, Any]
@@ -102,7 +103,7 @@ def changed(settings: Settings, point: Point, name: str, value: Any) -> dict[str
             result["decoy_method"] = "povm"
     elif name in _DARKS:
         rows = [_moved(row, point, name, value) for row in _dark_counts(point)]
-        if point.device_text is None:
+        if point.device_text is None or has_active_receiver(point.protocol, point.device_text):
             return result | rows[0]
         device = json.loads(point.device_text)
         for key in _DARKS:

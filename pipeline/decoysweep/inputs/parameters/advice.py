@@ -12,10 +12,35 @@ from decoysweep.inputs.parameters.declarations import PARAMETERS
 _TYPO = 0.8
 _SIZE = "pulses (sent) or sifted_bits (key rounds)"
 _DARK_RANGE = "use dark_count_min and dark_count_max"
+NOT_COVERED = (
+    "measurement-device-independent, twin-field and continuous-variable QKD are not covered; "
+    "decoysweep is for one sender and a receiver with threshold detectors"
+)
 _END = "(min|max|minimum|maximum|low|high|lower|upper)"
 
 # Each pattern must match a whole key. The first that does is used.
 _FIELD_WORDS = {
+    r"(.*_)?(mdi|twin_?field|tf|sns|cv|charlie|relay|bsm|hom|homodyne|heterodyne)(_.*)?"
+    r"|.*(excess|electronic)_noise.*|modulation_variance|v_?(a|mod|el)": NOT_COVERED,
+    r"g_?\(?[2²]\)?_?(\(?0\)?|zero)?|.*(antibunch|autocorrel|second_order).*|.*purity": (
+        "use g2, the greatest g²(0); the source's mean photon number is signal_intensity"
+    ),
+    r"brightness|(max|maximum)_(signal_)?intensity": (
+        "the mean photon number is signal_intensity, and signal_intensity_max bounds its search"
+    ),
+    r"((n|num|number_of)_)?phases|phase_(steps|levels|slices)|discrete_phase.+": (
+        "use discrete_phases, the number of even steps"
+    ),
+    r"(correlation|memory|pattern\w*)_(length|range|order|depth)|lags?|xi|ξ": (
+        "use patterning_lags, a list of the effect's strength 1, 2, … pulses later"
+    ),
+    r"pattern(ing)?_eff\w*|(intensity|pulse)_correlation\w*|isi": (
+        "use patterning, the share by which an earlier setting may move an intensity"
+    ),
+    r"chirp|decoy_phase(_shift|_rad)?": "use decoy_phase_deg, in degrees",
+    r"(x|test|phase)_(basis_)?(qber|error_rate)|(qber|misalignment|e)_x|x_misalignment": (
+        "use test_misalignment, the optical error rate of the test basis"
+    ),
     r"cases?": "cases is a list of mappings, at the top level of a spec only",
     r"states|detectors|key": "that belongs in a device file; a spec names one as protocol: FILE",
     r"device(_file)?|receiver": "give a device file's path as protocol",
@@ -93,7 +118,8 @@ _FIELD_WORDS = {
         "the optical error rate is misalignment; errors from dark_count are added to it"
     ),
     r"(channel|interferometer|fringe)_visibility": (
-        "a channel's visibility V goes in misalignment, as (1 − V)/2; visibility is the laser's"
+        "a channel's visibility V goes in misalignment or test_misalignment, as (1 − V)/2; "
+        "visibility is the laser's"
     ),
     r"(mu|μ|µ)(_?(s|signal))?|signal|intensity|mean_photon.*": "use signal_intensity",
     r"(mu|μ|µ)_?\d|mus|intensities": (

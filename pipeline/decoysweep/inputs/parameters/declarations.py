@@ -136,7 +136,7 @@ class Settings:
     )
     bob_z_probability: float | None = _key(
         None,
-        "BB84, active or passive: how often Bob measures in Z.",
+        "BB84, or an active receiver: how often Bob measures in Z.",
         limits=_STRICT_SHARE,
         word=OPTIMISE,
         usual="z_probability",

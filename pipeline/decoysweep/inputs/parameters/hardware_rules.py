@@ -11,7 +11,12 @@ from decoysdp.protocols import Device
 from decoysweep.common.spec_words import ASYMPTOTIC, OPTIMISE
 from decoysweep.inputs.formats.profile import Profile
 from decoysweep.inputs.parameters.declarations import PARAMETERS, SIZES
-from decoysweep.inputs.parameters.plugins import DEVICE, OWN_PROTOCOL, build_protocol
+from decoysweep.inputs.parameters.plugins import (
+    DEVICE,
+    OWN_PROTOCOL,
+    build_protocol,
+    has_active_receiver,
+)
 
 
 def resolve_hardware(values: dict[str, Any]) -> None:
@@ -24,7 +29,7 @@ def resolve_hardware(values: dict[str, Any]) -> None:
         _duration(values)
     for name in ("dead_time_ns", "kept_slots"):
         is_choi = values.get("decoy_method", "").startswith("choi")
-        if values.get(name) and is_choi and trusts_dark_counts(_protocol(values)):
+        if values.get(name) and is_choi and _trusts_dark_counts(values):
             raise InputError(
                 f"decoy_method: the Choi methods expect dark counts in every round, and {name} "
                 "drops some; use povm or joint"
@@ -38,9 +43,9 @@ def widening_key(values: Mapping[str, Any]) -> str | None:
         "dark_count_profile": any(values.get("dark_count_profile") or ()),
     }
     name = next((name for name, adds in adding.items() if adds), None)
-    if not (name and trusts_dark_counts(protocol := _protocol(values))):
+    if not (name and _trusts_dark_counts(values)):
         return None
-    if OWN_PROTOCOL.fullmatch(protocol):
+    if OWN_PROTOCOL.fullmatch(protocol := _protocol(values)):
         raise InputError(
             f"{name}: protocol {protocol} has its dark counts in its POVM, and can give them no "
             "range; leave them to its statistics alone, where they count as Eve's"
@@ -49,12 +54,16 @@ def widening_key(values: Mapping[str, Any]) -> str | None:
 
 
 @cache
-def trusts_dark_counts(protocol: str) -> bool:
+def trusts_dark_counts(protocol: str, device_text: str | None = None) -> bool:
     """Whether they are part of Bob's POVM. Otherwise they count as Eve's."""
     if protocol == DEVICE:
-        return True
+        return not has_active_receiver(protocol, device_text)
     quiet, noisy = (build_protocol(protocol, Device(dark_count=x)).povm for x in (0.0, 0.01))
     return any((one != other).any() for one, other in zip(quiet, noisy, strict=True))
+
+
+def _trusts_dark_counts(values: Mapping[str, Any]) -> bool:
+    return trusts_dark_counts(_protocol(values), values.get("device_text"))
 
 
 def _protocol(values: Mapping[str, Any]) -> str:

@@ -38,7 +38,7 @@ class CountsKeywords(TypedDict, total=False):
     """How often Alice sends a state of the key basis Z. Default: the key states' share of all
     states."""
     bob_z_probability: float | Optimise
-    """BB84, active or passive: how often Bob measures in Z. Default: z_probability."""
+    """BB84, or an active receiver: how often Bob measures in Z. Default: z_probability."""
     blocks: Iterable[int] | int
     """The tags that give key: photon numbers, or eigenvectors by falling eigenvalue. Default: [1];
     [0, 1] with joint."""

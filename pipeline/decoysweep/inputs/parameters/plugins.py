@@ -13,10 +13,15 @@ from pathlib import Path
 from decoysdp.errors import InputError
 from decoysdp.protocols import BUILT_IN, Device, Protocol
 from decoysweep.common.text import folded, shorten, suggestion
-from decoysweep.inputs.formats.device_file import device_protocol
+from decoysweep.inputs.formats.device_file import device_protocol, hardware_of
+from decoysweep.inputs.parameters.advice import NOT_COVERED
 
 DEVICE = "device"  # the protocol of every point that has a device file
 OWN_PROTOCOL = re.compile(r"\w+(\.\w+)*:\w+")
+_OTHER_FAMILIES = re.compile(
+    r"\b(mdi|tf|sns|pm|mp|cv|gg02|gmcs|dmcv)(qkd)?\b|measurement-?device|twin-?field|continuous"
+    r"|sending-or-not|phase-?matching|mode-?pairing|gaussian|(homo|hetero)dyne"
+)
 _PATH_LOCK = threading.Lock()
 
 
@@ -27,6 +32,8 @@ def protocol_name(text: str) -> str:
         return built_in
     name = text.strip()
     if not OWN_PROTOCOL.fullmatch(name):
+        if _OTHER_FAMILIES.search(built_in):
+            raise ValueError(f"{shorten(text)}: {NOT_COVERED}")
         raise ValueError(
             f"{shorten(text)} is unknown: {suggestion(built_in, BUILT_IN)} "
             "(your own is the path of a device file, or module:function)"
@@ -53,6 +60,11 @@ def build_protocol(name: str, device: Device, device_text: str | None = None) ->
     if not isinstance(protocol, Protocol):
         raise InputError(f"protocol: {name} must return a decoysdp.Protocol")
     return protocol
+
+
+def has_active_receiver(protocol: str, device_text: str | None) -> bool:
+    """Whether Bob is known to pick a basis before he measures, as in `bb84`."""
+    return hardware_of(device_text).is_active if device_text else protocol == "bb84"
 
 
 def protocol_source(name: str) -> Path:

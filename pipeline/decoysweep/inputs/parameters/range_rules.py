@@ -9,7 +9,7 @@ from decoysdp.finite.yield_ranges import mode_errors
 from decoysdp.protocols import Device
 from decoysweep.inputs.formats.device_file import hardware_of
 from decoysweep.inputs.parameters.declarations import RANGES, is_ideal
-from decoysweep.inputs.parameters.plugins import DEVICE, OWN_PROTOCOL, build_protocol
+from decoysweep.inputs.parameters.plugins import OWN_PROTOCOL, build_protocol
 
 # These are handed to the protocol. The others are the source's, and hold for any optics.
 _OF_THE_OPTICS = {each.name for each in fields(Device)}
@@ -69,9 +69,8 @@ def _check_detectors(values: Mapping[str, Any]) -> None:
         )
     # An efficiency of 1 says that the detectors' loss is counted in the link's.
     efficiency = values.get("detector_efficiency", 1)
-    if values.get("protocol") == DEVICE and efficiency < 1 < efficiency * (
-        1 + values["detector_tolerance"]
-    ):
+    is_passive_file = "device_text" in values and not hardware_of(values["device_text"]).is_active
+    if is_passive_file and efficiency < 1 < efficiency * (1 + values["detector_tolerance"]):
         raise InputError(
             "detector_tolerance: would let detector_efficiency pass 1, which the proof for a "
             "device file's unequal detectors does not cover"

@@ -8,12 +8,12 @@ from typing import Any
 from decoysdp.errors import InputError
 from decoysdp.source.phase import q_from_visibility
 from decoysweep.common.spec_words import ASYMPTOTIC, OPTIMISE
-from decoysweep.inputs.formats.device_file import hardware_of
+from decoysweep.inputs.formats.device_file import hardware_of, with_both_bases
 from decoysweep.inputs.parameters.closed_form_rules import check_closed_form, prepare_closed_form
 from decoysweep.inputs.parameters.declarations import CLOSED_FORMS, PARAMETERS, SIZES
 from decoysweep.inputs.parameters.hardware_rules import resolve_hardware, widening_key
 from decoysweep.inputs.parameters.named_files import DeviceText
-from decoysweep.inputs.parameters.plugins import DEVICE
+from decoysweep.inputs.parameters.plugins import DEVICE, has_active_receiver
 from decoysweep.inputs.parameters.range_rules import resolve_ranges
 from decoysweep.inputs.parameters.source_rules import resolve_source, sort_decoys
 
@@ -81,7 +81,10 @@ def _protocol(values: dict[str, Any]) -> None:
         raise InputError("protocol: give the path of a device file, or the column device's text")
     if isinstance(protocol, DeviceText):
         values.setdefault("z_probability", hardware_of(protocol.text).key_share)
-        values |= {"protocol": DEVICE, "device_text": protocol.text}
+        text = protocol.text
+        if values.get("key_bases") == "both":
+            text = with_both_bases(text)
+        values |= {"protocol": DEVICE, "device_text": text}
         if values.get("tagging") == "eigen":
             raise InputError(
                 "tagging: eigen depends on each state's overall phase, which a device file does "
@@ -89,7 +92,8 @@ def _protocol(values: dict[str, Any]) -> None:
             )
         protocol, values["tagging"] = DEVICE, "fock"
     values.setdefault("z_probability", _Z_PROBABILITY.get(protocol))
-    if "bob_z_probability" in values and protocol in ("three-state", DEVICE):
+    is_active = has_active_receiver(protocol, values.get("device_text"))
+    if "bob_z_probability" in values and protocol in ("three-state", DEVICE) and not is_active:
         instead = "its detectors' rows set" if protocol == DEVICE else "x_fraction sets"
         raise InputError(
             f"bob_z_probability: protocol {protocol} does not use it; {instead} Bob's share"

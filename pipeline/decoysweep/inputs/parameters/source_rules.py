@@ -1,11 +1,9 @@
 """The rules for Alice's light: its kind, its patterning, and the lists that go by decoy."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from decoysdp.errors import InputError
-from decoysdp.protocols import Device
 from decoysweep.inputs.parameters.declarations import PARAMETERS, is_same
 
 _RANGES_BY_DECOY = ("decoy_tolerances", "decoy_patterning")
@@ -17,7 +15,6 @@ _UNPROVED = (
     "patterning",
     "patterning_lags",
     *_RANGES_BY_DECOY,
-    *{"test_misalignment"} - {each.name for each in fields(Device)},
 )
 
 

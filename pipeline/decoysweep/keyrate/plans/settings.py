@@ -10,6 +10,7 @@ from decoysdp.protocols import BUILT_IN, Device, Protocol
 from decoysdp.source.phase import blocks_in_a_run
 from decoysweep.inputs.formats.device_file import device_protocol
 from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.plugins import has_active_receiver
 from decoysweep.inputs.parameters.point import Point
 
 FIRST_SETTINGS = (
@@ -69,7 +70,8 @@ def with_the_rounds_z(settings: Mapping[str, Any], round_: Round) -> dict[str, A
         return dict(settings)
     limits = PARAMETERS["z_probability"].limits
     changes = {"z_probability": min(max(actual, limits["ge"]), limits["le"])}
-    if settings["protocol"].startswith("bb84"):
+    protocol = settings["protocol"]
+    if protocol == "bb84-passive" or has_active_receiver(protocol, settings["device"]):
         changes["bob_z_probability"] = settings["bob_z_probability"] or stated
     return dict(settings) | changes
 

@@ -31,6 +31,23 @@ def range_at_fault(point: Point) -> str | None:
     return f"an exact device would give key, and its ranges take it all; narrow {which}"
 
 
+def saturation_at_fault(design: Design) -> str | None:
+    """Dead time takes clicks away, and leaves the range that was added to the dark counts."""
+    point = design.point
+    if design.proved_point is point or not point.dead_time_ns:
+        return None
+    if not _gives_key(replace(point, dead_time_ns=0.0)):
+        return None
+    clicks = design.clicks[0].sum(axis=-1) @ design.round.protocol.probabilities
+    source = "afterpulses add" if point.afterpulse else "the background adds"
+    return (
+        f"the detectors are saturated: dead time leaves a click in {clicks:.2g} of the pulses, "
+        f"while {source} up to {design.added_dark_count:.2g} to each one's dark counts, which the "
+        "proof must allow Eve in every pulse; attenuate the light with loss_db, or lower "
+        "dead_time_ns or afterpulse"
+    )
+
+
 def _gives_key(point: Point) -> bool:
     design = Design(point)
     try:

@@ -59,6 +59,7 @@ class Design:
         )
         tallied = point.key_rounds == "tallied"
         classes, key_classes = full_record(protocol, gives_key, test_fraction > 0, tallied)
+        self.added_dark_count = honest.added_dark_count
         self.proved_point = with_dark_range(point, honest.added_dark_count)
         self.round = Round(
             protocol=self.proved_point.build_protocol(),

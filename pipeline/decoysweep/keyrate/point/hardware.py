@@ -34,9 +34,8 @@ def expected_chances(
 ) -> Expected:
     """With no `shares`, as in the limit, next to all pulses have the first intensity."""
     shares = np.eye(len(intensities))[0].tolist() if shares is None else shares
-    return expected(
-        point.build_protocol(), point.link, intensities, shares, partial(_noisier, point)
-    )
+    noisier = partial(_noisier, point)
+    return expected(point.build_protocol(), point.link, intensities, shares, noisier, g2=point.g2)
 
 
 def observations(point: Point, signal: float, decoys: tuple[float, ...]) -> Observations:
@@ -47,7 +46,7 @@ def observations(point: Point, signal: float, decoys: tuple[float, ...]) -> Obse
 
 def with_dark_range(point: Point, added: float) -> Point:
     """As it is proved. Dark counts that are part of Bob's POVM get a range that holds `added`."""
-    if not (added and trusts_dark_counts(point.protocol)):
+    if not (added and trusts_dark_counts(point.protocol, point.device_text)):
         return point
 
     def top(dark: float, stated: float | None) -> float:

@@ -9,7 +9,7 @@ from decoysdp.side_by_side import own_clock, run_side_by_side
 from decoysdp.steps import Job, Steps, run_here
 from decoysweep.inputs.parameters.point import Point
 from decoysweep.keyrate.point.certified import certificate_rows
-from decoysweep.keyrate.point.costly_ranges import range_at_fault
+from decoysweep.keyrate.point.costly_ranges import range_at_fault, saturation_at_fault
 from decoysweep.keyrate.point.design import Design
 from decoysweep.keyrate.point.hardware import bits_per_second, caveats, window_note
 from decoysweep.keyrate.point.no_key import SEE_EXPLAIN, evident_cause, why_no_key
@@ -145,4 +145,5 @@ def _why_no_key(design: Design, planned: Planned) -> str:
         size = "pulses" if point.sifted_bits is None else "sifted_bits"
         hint = "" if len(point.optimised_settings) > 3 else ", or optimise more of the settings"
         return f"the block is too small, with {key_rounds:.3g} key rounds; raise {size}{hint}"
-    return range_at_fault(point) or why_no_key(point, error_rate, signal)
+    solved = range_at_fault(point) or saturation_at_fault(design)
+    return solved or why_no_key(point, error_rate, signal)

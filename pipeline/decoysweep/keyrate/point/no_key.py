@@ -58,7 +58,10 @@ def _evident_causes(
         )
     if 1 not in point.blocks:
         yield "blocks leaves out 1, the single photon, which gives nearly all key; add it"
-    if _errors_take_all(point, error_rate, min(signal, 1.0)):
+    single, tested = math.exp(-min(signal, 1.0)), point.test_misalignment or 0
+    if tested > point.misalignment and _errors_take_all(point, point.misalignment, tested, single):
+        yield f"test_misalignment {tested:g} leaves too little of the key secret; lower it"
+    if _errors_take_all(point, error_rate, error_rate, single):
         yield _errors(point, error_rate, signal, measured)
     if not set(point.decoy_intensities) - {0, signal}:
         yield (
@@ -87,11 +90,14 @@ def _likeliest_cause(point: Point, error_rate: float, signal: float, measured: b
     return _errors(point, error_rate, signal, measured, also)
 
 
-def _errors_take_all(point: Point, error_rate: float, signal: float) -> bool:
-    """Whether the leak would beat even a perfect laser's and perfect decoys' single photons."""
+def _errors_take_all(point: Point, in_key: float, in_test: float, single: float) -> bool:
+    """Whether the leak beats the share `single` of single photons, even were it known exactly."""
+    return single * (1 - _entropy(in_test)) < point.f_ec * _entropy(in_key)
+
+
+def _entropy(error_rate: float) -> float:
     e = min(error_rate, _TWO_BITS_UNRELATED)
-    bits = -sum(x * math.log2(x) for x in (e, 1 - e) if x > 0)
-    return math.exp(-signal) * (1 - bits) < point.f_ec * bits
+    return -sum(x * math.log2(x) for x in (e, 1 - e) if x > 0)
 
 
 def _errors(point: Point, error_rate: float, signal: float, measured: bool, also: str = "") -> str:
@@ -105,10 +111,11 @@ def _errors(point: Point, error_rate: float, signal: float, measured: bool, also
     from_dark_counts = (error_rate - point.misalignment) / tested
     if from_dark_counts < point.misalignment:
         return f"{opening}; lower misalignment"
-    # Half of all afterpulses are errors, so this asks whether they give half of the further ones.
-    if point.afterpulse > error_rate - point.misalignment:
+    darks = point.dark_count_profile or (0.0,)
+    background = math.fsum(darks) / len(darks)
+    if point.afterpulse * signal * point.transmittance > 2 * (point.dark_count + background):
         return f"{opening}, and afterpulses cause it; lower afterpulse"
-    if math.fsum(darks := point.dark_count_profile or ()) > point.dark_count * len(darks):
+    if background > point.dark_count:
         remedy = "" if point.kept_slots else ", or try kept_slots: optimise"
         return f"{opening}, and the profile's dark counts cause it; lower them or the loss{remedy}"
     remedy = ", or raise x_fraction" if tested < 1 else ""

@@ -10,6 +10,7 @@ from typing import Any
 from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.inputs.parameters.assumptions import Assumption
 from decoysweep.inputs.parameters.declarations import PARAMETERS, RANGES, is_ideal
+from decoysweep.inputs.parameters.plugins import has_active_receiver
 from decoysweep.keyrate.premises.numbering import Premise
 
 Settings = Mapping[str, Any]
@@ -99,19 +100,25 @@ def _patterning(settings: Settings, has_coherence: bool) -> Iterator[Premise]:
 def _receiver(settings: Settings) -> Iterator[Premise]:
     protocol, dark = settings["protocol"], _stated(settings, "dark_count")
     z = as_in_a_spec(settings.get("bob_z_probability") or settings["z_probability"] or 0.5)
+    device = settings.get("device")
+    active = (
+        f"bob_z_probability {z}. His two detectors are alike, his bases are mutually unbiased, and "
+        "a double click gets a random bit"
+    )
     details = {
-        "bb84": f"bob_z_probability {z}. His two detectors are alike, and a double click gets a "
-        "random bit",
+        "bb84": active,
         "bb84-passive": f"bob_z_probability {z}, {dark}. His detectors are alike",
         "three-state": f"{_stated(settings, 'x_fraction')}, {dark}. His detectors are alike",
-        "device": f"with the file's states, detectors and dark counts, or else {dark}",
+        "device": f"with the file's states, and {active}"
+        if has_active_receiver(protocol, device)
+        else f"with the file's states, detectors and dark counts, or else {dark}",
     }
     sentences = [
         f"Bob: protocol {protocol}, {details.get(protocol, 'as its code describes him')}.",
         _ranges(settings, Assumption.DETECTORS),
         "That holds at any time and colour that can click, and they see the stated modes.",
     ]
-    if any(f"dark_count_{end}" in (settings.get("device") or "") for end in ("min", "max")):
+    if any(f"dark_count_{end}" in (device or "") for end in ("min", "max")):
         sentences.append("Each detector's dark counts stay within the range in the device file.")
     if protocol == "three-state" and settings["bob_cutoff"] != 1:
         sentences.append(

@@ -99,9 +99,9 @@ def _of_lengths(table: pd.DataFrame, values: dict[str, str]) -> list[str]:
 
 def _devices(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[Premise]:
     sources = [settings[name] != "" for name in ("discrete_phases", "g2")]
-    for _, alike in settings.groupby(["protocol", "phase_model", *sources], sort=False):
-        files = table["device"][alike.index].dropna().unique()
-        yield from device_premises(_values(alike) | {"device": " ".join(files)})
+    files = table["device"].fillna("")
+    for _, alike in settings.groupby(["protocol", "phase_model", files, *sources], sort=False):
+        yield from device_premises(_values(alike) | {"device": files[alike.index[0]]})
 
 
 def _texts(settings: pd.DataFrame) -> dict[str, str]:
