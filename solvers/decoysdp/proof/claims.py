@@ -8,16 +8,23 @@ from typing import Any
 from decoysdp.proof.balls import RejectedError, demand, proving
 from decoysdp.proof.devices import Row
 from decoysdp.proof.length import NO_LEAK, joint_rate, key_length
-from decoysdp.proof.plan import Plan
 from decoysdp.proof.rate import Entry, Proved, from_dual
+from decoysdp.proof.scope import demand_known
+from decoysdp.proof.source import Plan
 
 # Two Poisson chances this close may be ranked either way.
 _TIE = Fraction(1, 10**12)
 
 
 @proving()
-def prove_row(row: Row, dual: Sequence[Entry] | None, plan: Plan | None) -> Proved:
-    """What the certificate proves at the row's parameters, once it is seen to be the row's kind."""
+def prove_row(
+    row: Row, dual: Sequence[Entry] | None, plan: Plan | None, defaults: Row | None = None
+) -> Proved:
+    """What the certificate proves at the row's parameters, once it is seen to be the row's kind.
+
+    A column that the verifier does not know must be empty, or have its value in `defaults`.
+    """
+    demand_known(row, defaults)
     is_finite = row.get("pulses") is not None
     sized = (
         row.get(name) is not None for name in ("key_length", "beta", "sifted_bits", "duration_s")

@@ -13,6 +13,7 @@ from flint import arb
 
 from decoysdp.proof.balls import Matrix, Number, conjugate, demand, identity, within
 from decoysdp.proof.devices import Devices, Receiver, Row
+from decoysdp.proof.scope import is_ideal
 
 _WIDTHS = ("detector_tolerance", "state_tolerance_deg", "leakage")
 _DARK_ENDS = ("dark_count_min", "dark_count_max")
@@ -42,10 +43,9 @@ def worst_case(multiplier: arb, x: arb) -> tuple[arb, arb]:
 
 
 def exact(row: Row, devices: Devices) -> Enclosure:
-    names = ("intensity_tolerance", "intensity_floor", *_WIDTHS)
     least, most = _dark_ends(row, devices)
     demand(least == most == devices.receiver.dark_counts, "the dark counts are exact")
-    demand(not any(row.get(name) for name in names), "the devices are exact, as this assumes")
+    demand(is_ideal(row), "the devices are exact, as this assumes")
     return Enclosure(devices.povm, devices.povm, devices.cross_click)
 
 
@@ -125,7 +125,7 @@ def _active(devices: Devices, s: arb, least: list[arb], most: list[arb]) -> Encl
     Dark counts beyond D are stray ones, which each detector adds with a chance of at most w.
     """
     w = ((most[0] - least[0] / s) / (1 - most[0])).max(0)
-    lower, upper, sums = [], [], [clicks for _, clicks in devices.announcements]
+    lower, upper, sums = [], [], [(0, 1), (2, 3)]  # Bob's two bases
     for block in devices.povm:
         strays = [identity(block[0].nrows()) * w * basis for basis in devices.click_ceilings]
         lower.append([effect * s * (1 - w).max(0) for effect in block])
