@@ -176,7 +176,7 @@ class OnePhoton(Attacks):
     def __init__(self, case, **real):
         super().__init__(case, **real)
         self.sent = self.sent[:, :, 1:2, np.isin(np.arange(self.inputs) % INPUTS, (1, 2))]
-        self.inputs, self.passed = self.sent.shape[-1], case.described["transmittance"]
+        self.inputs, self.passed = self.sent.shape[-1], case.transmittance
         self.worth = case.chances @ case.plan.bits_per_event * math.log(2)
 
     def searched(self, steps=60):

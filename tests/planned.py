@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from decoysdp.finite.plan import Plan, Security
+from decoysdp.finite.plan import Plan, Security, interleaved_groups
 from decoysdp.finite.planning import best_plan
 from decoysdp.finite.rounds import Round, full_record
 from decoysdp.protocols import BUILT_IN, Device
@@ -52,7 +52,8 @@ LINK = {
     "transmittance": 0.05,
     "pulses": 1e9,
 }
-_ROUND = ("q", "test_fraction", "intensity_tolerance", "intensity_floor", "blocks")
+_OF_THE_LINK = ("levels", "level_chances", "by_state", "key_bases", "transmittance", "pulses")
+_ROUND = {each.name for each in fields(Round)} - {"protocol"}
 _ARRAYS = ("intensities", "chances", "classes", "key_classes")
 
 
@@ -62,10 +63,11 @@ class Planned:
     round: Round
     chances: np.ndarray
     plan: Plan
+    transmittance: float
 
 
 def protocol_for(link):
-    device = Device(**{each.name: link[each.name] for each in fields(Device)})
+    device = Device(**{each.name: link.get(each.name, each.default) for each in fields(Device)})
     if link["device"]:
         return device_protocol(link["device"], device)
     return BUILT_IN[link["protocol"]](device)
@@ -87,11 +89,14 @@ def planned(**changes):
         classes=classes,
         key_classes=key_classes,
         tallied=tallied,
-        **{name: link[name] for name in _ROUND},
+        **{name: link[name] for name in _ROUND & link.keys()},
     )
     received = intensities * link["transmittance"]
-    clicks = np.array([[protocol.statistics(x)[i, 1:] for i, x in enumerate(r)] for r in received])
+    by_level = [protocol.statistics_at(each, round_.g2) for each in received]
+    clicks = np.array([[table[i, i, 1:] for i in range(states)] for table in by_level])
     chances, caps = round_.class_chances(clicks), round_.leak_caps(round_.error_rates(clicks), 1.1)
-    plan = run_here(best_plan(round_, chances, caps, link["pulses"], Security(1e-10, 1e-15))).plan
-    described = link | {name: getattr(round_, name).tolist() for name in _ARRAYS}
-    return Planned(described, round_, chances, plan)
+    security = Security(1e-10, 1e-15, groups=interleaved_groups(round_, None))
+    plan = run_here(best_plan(round_, chances, caps, link["pulses"], security)).plan
+    described = {name: value for name, value in link.items() if name not in _OF_THE_LINK}
+    described |= {name: getattr(round_, name).tolist() for name in _ARRAYS}
+    return Planned(described, round_, chances, plan, link["transmittance"])

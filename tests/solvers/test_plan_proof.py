@@ -5,10 +5,9 @@ import math
 
 import numpy as np
 import pytest
-from flint import arb
 
 from decoysdp.proof import RejectedError, balls, prove_plan
-from decoysdp.proof.laser import bracket
+from decoysdp.proof.source import source_of
 from planned import SKEWED, planned
 
 CASES = {
@@ -175,13 +174,16 @@ def test_the_bounds_on_a_pulse_hold_past_a_low_cutoff_at_any_allowed_intensity(s
     mean, q, cutoff = generator.choice([0, 0.1, 1, 2.05]), generator.uniform(), 1 + seed % 4
     spread = generator.choice([0, 0.01, 0.3])
     with balls.proving():
-        share = arb(10 ** generator.uniform(-4, 0))
-        found = bracket(arb(mean), arb(spread), arb(q), cutoff, share, rule)
+        choices = {"cutoff": cutoff, "cut_share": 10 ** generator.uniform(-4, 0)}
+        source = source_of({"q": q, "intensity_floor": spread}, 1)
+        span = source.span(0, mean)
+        found = source.bracket(span, choices | {"intensity_rule": rule})
+        weights = [float(source.tag_weight(span, k)) for k in range(cutoff + 1)]
     photons = np.arange(40)
     for true in np.linspace(max(mean - spread, 0), mean + spread, 7):
         chances = np.exp(-true) * true**photons / [float(math.factorial(n)) for n in photons]
         pulse = q * np.diag(chances) + (1 - q) * np.sqrt(np.outer(chances, chances))
-        assert (np.array(found.least_chances, float) <= chances[: cutoff + 1] + 1e-15).all()
+        assert (weights <= q * chances[: cutoff + 1] + 1e-15).all()
         for sign, bound, tail in (
             (1, found.upper, found.upper_tail),
             (-1, found.lower, found.lower_tail),

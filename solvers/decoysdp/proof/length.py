@@ -11,8 +11,9 @@ from flint import arb, arb_mat
 from decoysdp.proof.balls import Table, demand, numbers, within
 from decoysdp.proof.devices import Devices, Row
 from decoysdp.proof.link import least_leak, observed, weighted
-from decoysdp.proof.plan import Plan, Round, demand_plan, is_tallied
+from decoysdp.proof.plan import Round, demand_plan, is_tallied
 from decoysdp.proof.rate import Proved, distinct_intensities, less_leak
+from decoysdp.proof.source import Plan
 
 # A leak per pulse under this is stored as 0, since the chances behind it underflow.
 NO_LEAK = 1e-280
@@ -28,7 +29,7 @@ def joint_rate(row: Row, plan: Plan) -> Proved:
     bases = devices.announcements[: 1 if row.get("state_tolerance_deg") else None]
     keyed = [(0, a) for a in range(len(bases))]
     round_ = _round(devices, intensities, levels, keyed, arb(0.5), tallied=False)
-    demand_plan(row, round_, plan)
+    demand_plan(_by_distinct_decoy(row), replace(round_, followed_by_signal=True), plan)
     entropy = _mean(_class_chances(round_, seen, plan), plan["bits_per_event"])
     # Key comes only from the unopened half of the signal's share of the rounds.
     return less_leak(
@@ -47,7 +48,7 @@ def key_length(row: Row, plan: Plan) -> Proved:
     keyed = list(product(range(len(levels)), range(len(bases))))
     opened = within(row["test_fraction"], "test_fraction", 0, 1)
     round_ = _round(devices, intensities, levels, keyed, opened, is_tallied(row))
-    demand_plan(row, round_, plan)
+    lags = demand_plan(row, round_, plan).lags
 
     chances = _class_chances(round_, seen, plan)
     caps = numbers(plan["leak_per_event"], len(chances), "the list of leaks per event")
@@ -76,14 +77,37 @@ def key_length(row: Row, plan: Plan) -> Proved:
         error = abs(pulses - within(row["duration_s"], "duration_s") * row["clock_rate_hz"])
         demand(error < 1 + pulses * _SIFTED_ROUNDING, "the pulses take duration_s")
     entropy, leak = (_mean(chances, plan[name]) for name in ("bits_per_event", "leak_per_event"))
-    # With correlated phases the odd and the even pulses are two blocks, which share each ε.
-    parts = 2 if row.get("phase_model") == "correlated" else 1
-    balance = pulses / parts * (entropy - leak) - _penalties(row, parts, arb(plan["beta"]))
-    # Each total that Bob announces costs ⌈log₂(key rounds + 1)⌉ bits.
-    balance -= totals * int((pulses / parts * key_rounds).upper().ceil().unique_fmpz()).bit_length()
-    bits = min(balance.lower(), (pulses / parts * sifted).lower())
-    length = parts * max(int(bits.floor().unique_fmpz()), 0)
+
+    def length_of(parts: int, groups: int) -> int:
+        """Of so many blocks, which share each ε. Each pools so many interleaved groups."""
+        size = pulses / parts
+        # Each total that Bob announces costs ⌈log₂(key rounds + 1)⌉ bits, for each group.
+        tallies = (
+            groups * totals * int((size * key_rounds).upper().ceil().unique_fmpz()).bit_length()
+        )
+        balance = (
+            size * (entropy - leak) - tallies - _penalties(row, parts, arb(plan["beta"]) / groups)
+        )
+        return parts * max(
+            int(min(balance.lower(), (size * sifted).lower()).floor().unique_fmpz()), 0
+        )
+
+    if lags or row.get("phase_model") != "correlated":
+        length = length_of(1, 2 * lags + 1)
+    else:  # earlier releases stored the sum for the odd and the even pulses
+        length = max(length_of(1, 2), length_of(2, 1))
     return Proved(arb(length / row["pulses"]), entropy, leak, length)
+
+
+def _by_distinct_decoy(row: Row) -> Row:
+    """The lists by decoy, in the order of `distinct_intensities`. Equal decoys take the worst."""
+    lists = {}
+    for name in ("decoy_tolerances", "decoy_patterning"):
+        if row.get(name) is not None:
+            pairs = list(zip(row["decoy_intensities"], row[name], strict=True))
+            decoys = distinct_intensities(row)[1:]
+            lists[name] = [max(x for mean, x in pairs if mean == each) for each in decoys]
+    return {**row, **lists}
 
 
 def _penalties(row: Row, parts: int, beta: arb) -> arb:

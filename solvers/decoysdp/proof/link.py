@@ -10,6 +10,7 @@ from flint import arb, arb_mat, arb_poly, ctx
 
 from decoysdp.proof.balls import Table, conjugate, demand, within
 from decoysdp.proof.devices import PROTOCOLS, Announcement, Devices, Row
+from decoysdp.proof.devices_misalignment import misaligned_modes
 
 # Cross-clicks are small differences of numbers near 1, so they need the most digits.
 _PRECISION = 1100
@@ -35,8 +36,8 @@ def observed(
     blind *= within(row["clock_rate_hz"], "clock_rate_hz") / 10**9 if row.get("dead_time_ns") else 0
     darks = row.get("dark_count_profile") or [0] * len(slots)
     demand(len(darks) == len(slots), "each slot has its dark counts")
-    # Active BB84 lists its two detectors once for each basis.
-    detectors = 2 if row["protocol"] == "bb84" else len(devices.receiver.detectors)
+    # An active receiver lists its two detectors once for each basis.
+    detectors = len(devices.receiver.detectors) if devices.cross_click else 2
 
     def click_chance(seen: list[Table]) -> arb:
         by_level = (sum(map(sum, weighted(devices.chances, table))) for table in seen)
@@ -61,19 +62,16 @@ def _statistics(
     row: Row, devices: Devices, means: list[arb]
 ) -> Callable[[Sequence[float], arb], list[Table]]:
     """From some slots' losses, and what is added to each dark count, to their mean statistics."""
-    error = within(row["misalignment"], "misalignment", 0, 1)
-    cos, sin = (1 - error).sqrt(), error.sqrt()
+    arriving = misaligned_modes(row, devices)
 
     @cache
     def light(state: int, which: frozenset[int]) -> list[arb]:
-        a, b = devices.modes[state]
-        turned = [(cos * a - s * b, s * a + cos * b) for s in (sin, -sin)]
         rows = [devices.receiver.detectors[d] for d in which]
-        amplitudes = [[g * x + h * y for g, h in rows] for x, y in turned]
+        amplitudes = [[g * x + h * y for g, h in rows] for x, y in arriving[state]]
         return [sum(((conjugate(x) * x).real for x in each), start=arb(0)) for each in amplitudes]
 
     def seen_in(losses: Sequence[float], added: arb) -> list[Table]:
-        all_lost = _mean_over_slots(_transmittances(row, losses), max(means))
+        all_lost = _mean_over_slots(_transmittances(row, losses), max(means), row.get("g2"))
         darks = [dark + added for dark in devices.receiver.dark_counts]
         demand(all(dark <= 1 for dark in darks), "the dark counts are in range")
         no_dark_count = cache(replace(devices.receiver, dark_counts=darks).no_dark_count)
@@ -123,9 +121,14 @@ def _transmittances(row: Row, slots: Sequence[float]) -> list[arb]:
     return [efficiency * (-(loss + within(x, "a slot's loss")) * per_db).exp() for x in slots]
 
 
-def _mean_over_slots(transmittances: list[arb], brightest: arb) -> Callable[[arb], arb]:
-    """The chance that no photon of a coherent pulse of intensity x arrives: the mean of e^(−ηx)."""
+def _mean_over_slots(
+    transmittances: list[arb], brightest: arb, g2: float | None
+) -> Callable[[arb], arb]:
+    """The chance that no photon of a pulse of intensity x arrives. For a laser it is e^(−ηx)."""
     slots = len(transmittances)
+    if g2 is not None:  # two photons with the chance g²x²/2, and never more
+        first, second = sum(transmittances), sum(eta * eta for eta in transmittances)
+        return lambda x: 1 - (first * x - within(g2, "g2") * second * x * x / 2) / slots
     if slots < _MANY_SLOTS:
         return lambda x: sum((-eta * x).exp() for eta in transmittances) / slots
     # For t ≥ 0, the series of e^(−t) errs by less than its first missing term.

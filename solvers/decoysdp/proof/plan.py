@@ -1,25 +1,25 @@
 """A plan: that Σ_c t_c P(c) 2^(−β H_c) ≤ 1 for every attack on one round, with t_c = 2^(β bits_c).
 
 The certificate gives weights 1 + β g_c, and multipliers which bound that sum for them by some Λ.
+See "One round" in docs/finite.md.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 from flint import arb
 
 from decoysdp.proof import balls
 from decoysdp.proof.balls import Table, demand, numbers, proving, within
 from decoysdp.proof.devices import PROTOCOLS, Devices, Row
-from decoysdp.proof.laser import Bracket, bracket, proved_q
+from decoysdp.proof.patterning import side_bounds
 from decoysdp.proof.plan_tag import prove_tag
 from decoysdp.proof.ranges import Enclosure, enclosure, worst_case
+from decoysdp.proof.scope import demand_known
+from decoysdp.proof.source import Bracket, Plan, Source, Span, source_of
 
-Plan = Mapping[str, Any]
-
-_INEXACT = ("intensity_tolerance", "intensity_floor")
+Sent = tuple[int, float]  # a level, and its stated intensity in some state
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Round:
     key_classes: Sequence[Sequence[int]]  # [m][announcement], or 0 where it gives no key
     test_fraction: arb
     tallied: bool = False  # then key rounds have `classes` too, and `key_classes` is only a mask
+    followed_by_signal: bool = False  # as in the limit, where next to every pulse is a signal
 
     def key_classes_in(self, m: int, a: int) -> set[int]:
         """The classes of a level's unopened rounds in one announcement, if they give key."""
@@ -59,8 +60,9 @@ def prove_plan(described: Row, certificate: Plan) -> None:
     `described` has the spec's keys for the devices, `q`, `blocks`, `test_fraction`, `key_rounds`
     and the ranges. It also has `intensities` and `chances` by level and state,
     `classes` by level, state and click, and `key_classes` by level and announcement. The chances
-    are normalised here, so counts will do.
+    are normalised here, so counts will do. Level 0 is the signal. Any other name is refused.
     """
+    demand_known(described)
     defaults = {} if described.get("z_probability") else {"z_probability": 0.5}
     devices = PROTOCOLS[described["protocol"]]({**described, **defaults})
     sent = [[within(x, "a chance") for x in level] for level in described["chances"]]
@@ -85,33 +87,34 @@ def is_tallied(row: Row) -> bool:
     return {None: False, "hidden": False, "tallied": True}[row.get("key_rounds")]
 
 
-def demand_plan(row: Row, round_: Round, plan: Plan) -> None:
+def demand_plan(row: Row, round_: Round, plan: Plan) -> Source:
+    """Prove the plan, and give the source for which it holds."""
     count = _class_count(round_)
     beta, g = within(plan["beta"], "β"), numbers(plan["weights"], count, "the list of weights")
     demand(0 < beta < 0.5, "β is in range")
     demand(g[0].is_zero() and all(1 + beta * x > 0 for x in g), "the weights are allowed")
 
-    q, cutoff, cut_share = proved_q(row), plan["cutoff"], within(plan["cut_share"], "cut_share")
-    tolerance, floor = (within(row.get(name) or 0, name) for name in _INEXACT)
-    means = {x: within(x, "an intensity", 0, 100) for level in round_.intensities for x in level}
-    pulses = {
-        x: bracket(
-            mean, tolerance * mean + floor, q, cutoff, cut_share, plan.get("intensity_rule") or 1
-        )
-        for x, mean in means.items()
-    }
+    source, cutoff = source_of(row, len(round_.chances)), plan["cutoff"]
+    spans = {(m, x): source.span(m, x) for m, xs in enumerate(round_.intensities) for x in set(xs)}
     bob, excess, multipliers = enclosure(row, round_.devices), arb(0), {}
+    if bob.leak_error is not None:  # a round answers for the leaks of its side too
+        bob = replace(bob, leak_error=bob.leak_error * (2 * source.lags + 1))
     for tag in plan["tags"]:
         k = tag["photons"]
         demand(0 <= k <= cutoff and k not in multipliers, "each tag is counted once")
+        # The channel is defined with a signal's side, so under patterning no decoy gives key.
         sure = {
-            x: q * each.least_chances[k] * int(k in row["blocks"]) for x, each in pulses.items()
+            (m, x): source.tag_weight(span, k) * int(k in row["blocks"] and not (m and source.lags))
+            for (m, x), span in spans.items()
         }
+        weights = _key_weights(round_, sure, beta, g)
         multipliers[k], trace = prove_tag(
-            tag, round_.devices, bob, _key_weights(round_, sure, beta, g), beta
+            tag, round_.devices, _with_tag_error(bob, source, spans.values()), weights, beta
         )
         excess += trace
-    excess += _decoys(round_, pulses, g, multipliers, cutoff, _leaks(round_, bob, plan))
+    pulses = {key: source.bracket(span, plan) for key, span in spans.items()}
+    widenings = _leaks(round_, bob, plan), _sides(round_, source, plan)
+    excess += _decoys(round_, pulses, g, multipliers, cutoff, *widenings)
 
     bits = numbers(plan["bits_per_event"], count, "the list of bits per event")
     for claimed, weight in zip(bits, g, strict=True):
@@ -119,6 +122,7 @@ def demand_plan(row: Row, round_: Round, plan: Plan) -> None:
         demand(claimed <= proved, "each event is worth the bits that the plan gives it")
     # A block that ends early is scored with its unsent pulses among the rest.
     demand(bits[0] <= 0, "the rest is worth no key")
+    return source
 
 
 def _class_count(round_: Round) -> int:
@@ -138,17 +142,39 @@ def _class_count(round_: Round) -> int:
     return max(keyed | others) + 1
 
 
-def _key_weights(round_: Round, sure: dict[float, arb], beta: arb, g: list[arb]) -> list[arb]:
-    """W for each announcement. `sure` is the least chance of the tag at each intensity."""
+def _key_weights(round_: Round, sure: Mapping[Sent, arb], beta: arb, g: list[arb]) -> list[arb]:
+    """W for each announcement. `sure` is the least chance of the tag in each pulse."""
     weights = [arb(0)] * len(round_.devices.announcements)
     for m, (a, (states, _)) in product(
         range(len(round_.chances)), enumerate(round_.devices.announcements)
     ):
         if own := round_.key_classes_in(m, a):
-            tagged = (round_.chances[m][i] * sure[round_.intensities[m][i]] for i in states)
+            tagged = (round_.chances[m][i] * sure[m, round_.intensities[m][i]] for i in states)
             common = min(each.lower() for each in tagged) * (1 - round_.test_fraction)
             weights[a] += (1 + beta * min(g[c] for c in own)) * common
     return weights
+
+
+def _with_tag_error(bob: Enclosure, source: Source, spans: Iterable[Span]) -> Enclosure:
+    """A tag's own distance from |1⟩ has more photons than a leak's, so their squares add."""
+    error = source.tag_error(max(span.high for span in spans))
+    if error is None:
+        return bob
+    return replace(bob, leak_error=error if bob.leak_error is None else error + bob.leak_error)
+
+
+def _sides(round_: Round, source: Source, plan: Plan) -> list[list[tuple[arb, arb]]]:
+    """For each state and click, and each level, the (F, τ) that ties its side to the signal's."""
+    if not source.lags:
+        return []
+    later, levels = round_.chances, len(round_.chances)
+    if round_.followed_by_signal:
+        later = [[x * int(m == 0) for x in level] for m, level in enumerate(later)]
+    bounds = side_bounds(source, round_.intensities, later, plan)
+    picked = [bounds[int(each)] for each in plan["side_picks"]]
+    pairs = len(round_.devices.modes) * len(round_.devices.outcome_names)
+    demand(len(picked) == pairs * levels, "each click has a side's bound")
+    return [[(arb(1), arb(0)), *picked[n * levels + 1 : (n + 1) * levels]] for n in range(pairs)]
 
 
 def _leaks(round_: Round, bob: Enclosure, plan: Plan) -> list[tuple[arb, list[arb]]]:
@@ -164,13 +190,14 @@ def _leaks(round_: Round, bob: Enclosure, plan: Plan) -> list[tuple[arb, list[ar
 
 def _decoys(
     round_: Round,
-    pulses: dict[float, Bracket],
+    pulses: Mapping[Sent, Bracket],
     g: list[arb],
     y: dict[int, Table],
     cutoff: int,
     leaks: list[tuple[arb, list[arb]]],
+    sides: list[list[tuple[arb, arb]]],
 ) -> arb:
-    """Σ_c g_c P(c) + Σ y_ijk × yield_ijk = Σ Tr(X_ij E_ij), and 0 ≤ E_ij ≤ 1 bounds that."""
+    """Σ_c g_c P(c) + Σ y_ijk × yield_ijk = Σ Tr(X_ij E_ij), and 0 ≤ E_ij ≤ p_b bounds that."""
     total, traces = arb(0), {}
     pairs = product(range(len(round_.devices.modes)), range(len(round_.devices.outcome_names)))
     for pair, (i, j) in enumerate(pairs):
@@ -180,15 +207,20 @@ def _decoys(
         for m, share in enumerate(leaks[pair][1] if leaks else ()):
             described, stray = worst_case(-by_level[m].upper(), share)
             by_level[m], total = -described, total + stray * leaks[pair][0]
+        ceiling = round_.devices.click_ceilings[j]
+        for m, (factor, slack) in enumerate(sides[pair] if sides else ()):
+            x = by_level[m].upper()
+            by_level[m] = x * factor if x > 0 else x / factor
+            total += (x if x > 0 else -by_level[m]) * slack * ceiling
         # ρ ≥ 0, so any number at or above a coefficient may stand for it.
-        terms = tuple((round_.intensities[m][i], x.upper()) for m, x in enumerate(by_level))
+        terms = [((m, round_.intensities[m][i]), x.upper()) for m, x in enumerate(by_level)]
         tagged = [y[k][i][j] if k in y else arb(0) for k in range(cutoff + 1)]
-        key = (*((mean, x.man_exp()) for mean, x in terms), *map(float, tagged))
+        key = (*((sent, x.man_exp()) for sent, x in terms), *map(float, tagged))
         if key not in traces:
             operator, tails = balls.diagonal(tagged), arb(0)
-            for mean, x in terms:
-                operator += (pulses[mean].upper if x > 0 else pulses[mean].lower) * x
-                tails += (pulses[mean].upper_tail if x > 0 else pulses[mean].lower_tail) * abs(x)
+            for sent, x in terms:
+                operator += (pulses[sent].upper if x > 0 else pulses[sent].lower) * x
+                tails += (pulses[sent].upper_tail if x > 0 else pulses[sent].lower_tail) * abs(x)
             traces[key] = balls.positive_trace(operator) + tails
-        total += traces[key]
+        total += traces[key] * ceiling
     return total

@@ -32,6 +32,7 @@ def prove_tag(
     if bob.mode_errors:
         in_one_basis = all(term["announcement"] == 0 for term in tag["terms"])
         demand(photons == 1 and in_one_basis, "a state's tolerance has one photon and one basis")
+    demand(photons == 1 or bob.leak_error is None or not tag["terms"], "a leak has one photon")
     losses = {}
 
     def cost(number: int, factor: Matrix, log_state: Matrix, log_pinched: Matrix) -> Matrix:
