@@ -3,7 +3,8 @@
     X_p = Σ_m g_pm ρ_m + Σ_k y_pk |k⟩⟨k|,      Y_k ⊗ 1 + Σ_p y_pk R_pb + Σ W K†CK ≥ 0,
     Λ = 1 + β [ Σ_p Tr(X_p)₊ + Σ_k Tr Y_k + the tails' share ].
 
-No attack brings Σ t_c P(c) 2^(−β H_c) above Λ, so t/Λ is a plan.
+No attack brings Σ t_c P(c) 2^(−β H_c) above Λ, so t/Λ is a plan. Each X_p and its tail count times
+the pair's ceiling. See "One round" in docs/finite.md.
 """
 
 import math
@@ -84,7 +85,7 @@ def _feasible_dual(
     problem: JointProblem, saddle: Saddle, tag: TagProblem, at: TagSaddle
 ) -> tuple[Array, Array]:
     """(y, Y), raised until every slack is positive."""
-    channels = channel_set(tag, saddle.effects[:, tag.photons, tag.photons], problem.scale)
+    channels = channel_set(tag, saddle.yields(problem, tag), problem.scale)
     costs, y = saddle.entropy_costs(problem, tag, at), at.yield_multipliers[: len(saddle.effects)]
     if tag.ranges:
         channels, costs = _at_lower_ends(
@@ -150,8 +151,8 @@ def _from_effects(problem: JointProblem, weights: Array, yield_multipliers: list
     matrices += np.einsum("pm,pmab->pab", reaches, pulses.spread)
     magnitudes = np.einsum("pm,pmab->pab", sizes, pulses.centre + pulses.spread)
     for tag, y in zip(problem.tags, yield_multipliers, strict=True):
-        matrices[:, tag.photons, tag.photons] += y
-        magnitudes[:, tag.photons, tag.photons] += abs(y)
+        matrices[:, tag.photons, tag.photons] += y * problem.ceilings
+        magnitudes[:, tag.photons, tag.photons] += abs(y) * problem.ceilings
     # Pairs that a symmetry makes equal to the last bit are bounded once.
     firsts: dict[bytes, int] = {}
     both = np.stack([matrices, magnitudes], axis=1)

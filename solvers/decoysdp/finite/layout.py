@@ -52,7 +52,9 @@ class Layout:
         by_pair = [each.reshape(pairs, levels, -1) for each in (means, u)]
         self.to_pairs = np.concatenate([*by_pair, *(y[:pairs, None] for y in ys)], 1)
         number_states = np.eye(pulses.centre.shape[-1])[[tag.photons for tag in tags]]
-        projectors = np.tile(number_states[:, :, None] * number_states[:, None], (pairs, 1, 1, 1))
+        projectors = np.multiply.outer(
+            problem.ceilings, number_states[:, :, None] * number_states[:, None]
+        )
         self.pair_rows = np.concatenate([pulses.centre, pulses.spread, projectors], axis=1)
         flags = [tag.flags.T @ y for tag, y in zip(tags, ys, strict=True)]
         limits = [tag.limits @ y for tag, y in zip(tags, ys, strict=True)]
@@ -83,7 +85,8 @@ class Layout:
             ratios = diagonal(pulses.centre) / (limits + room)[..., None]
             diagonals = 0.3 / np.maximum(ratios.max(axis=1), 1)
             room = (diagonal(pulses.spread) * diagonals[:, None]).sum(axis=2) + pulses.spread_tail
-        sets = [channel_set(tag, diagonals[:, tag.photons], problem.scale) for tag in problem.tags]
+        yields = diagonals * problem.ceilings[:, None]
+        sets = [channel_set(tag, yields[:, tag.photons], problem.scale) for tag in problem.tags]
         flags = [0.1 / ((1 / each.upper) @ each.flags) for each in sets]
         entropies = (
             0.1 * caution * (problem.orderings > 0) @ (problem.chances + 0.01 * problem.scale)

@@ -4,20 +4,22 @@ For any ρ > 0, the key state σ′ of the real pulses and σ of the described o
 
     Tr σ′C ≥ Tr σ(C − ρC²) − nεk(1/ρ + κ),
 
-for n key values, C ≥ −κ, and a key event that is at most k on each of Bob's blocks.
+for n key values, C ≥ −κ, and a key event that is at most k on each of Bob's blocks. A tag that is
+only near a single photon, as with discrete phases, is treated alike. See "Leakage" in
+docs/finite.md.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from decoysdp.entropy.problem import KeyTerm
-from decoysdp.finite.pulse_bounds import PulseBounds
 from decoysdp.finite.rounds import Round
 from decoysdp.finite.yield_ranges import MOST_UPPER_SHARE
 from decoysdp.numerics.linalg import Array
+from decoysdp.source.enclosure import PulseBounds
 
 _MOST_TILT = 0.15
 _MARGIN = 1e-9
@@ -60,7 +62,9 @@ class Leakage:
 
 
 def leakage_of(round_: Round, chances: Array, terms: Sequence[KeyTerm]) -> Leakage | None:
-    error = round_.protocol.ranges.leak_error
+    brightest = max(each.high for each in round_.distinct_pulses)
+    # The two added vectors are orthogonal, since only one of them holds a single photon.
+    error = round_.leak_error + round_.source.tag_error(brightest)
     if not (error and terms):
         return None
     values = np.array([len(each.states) for each in round_.protocol.announcements])
@@ -80,15 +84,6 @@ def leakage_of(round_: Round, chances: Array, terms: Sequence[KeyTerm]) -> Leaka
 
 def leaking(pulses: PulseBounds, strays: Array, shares: Array) -> PulseBounds:
     """Widen each click's chance. `strays` is the most that the added vector gives it alone."""
-    capped = np.minimum(shares, MOST_UPPER_SHARE)
+    capped, strays = np.minimum(shares, MOST_UPPER_SHARE), strays * (1 + _ROUNDING)
     above, below = (1 + _ROUNDING) / (1 - capped), (1 - _ROUNDING) / (1 + shares)
-    mean, half = (above + below) / 2, (above - below) / 2
-    added, taken = strays * (1 + _ROUNDING) / capped, strays * (1 + _ROUNDING) / shares
-    wide_mean, wide_half = mean[..., None, None], half[..., None, None]
-    return replace(
-        pulses,
-        centre=wide_mean * pulses.centre + wide_half * pulses.spread,
-        spread=wide_half * pulses.centre + wide_mean * pulses.spread,
-        centre_tail=mean * pulses.centre_tail + half * pulses.spread_tail + (added - taken) / 2,
-        spread_tail=half * pulses.centre_tail + mean * pulses.spread_tail + (added + taken) / 2,
-    )
+    return pulses.widened(above, below, strays / capped, strays / shares)

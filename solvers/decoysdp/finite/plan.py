@@ -1,7 +1,8 @@
 """A plan: the bits of key that each event is worth, and the length that it gives a block.
 
 With t_c = 2^(β × bits_c), every attack on one round must obey Σ t_c P(c) 2^(−β H_c) ≤ 1. Entropy
-accumulation then proves the length below for any counts.
+accumulation then proves the length below for any counts (Arqand and Tan, arXiv:2502.02563).
+See "The length" and "Rounds that depend on each other" in docs/finite.md.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 
 # A logarithm and a division, each right to an ulp or two.
@@ -23,20 +25,26 @@ class Security:
     epsilon_secrecy: float
     epsilon_correctness: float
     weight: Fraction = Fraction(1)  # this plan's share of ε_sec, where a block chooses among plans
+    groups: int = 1  # of interleaved rounds, which depend on each other
 
     def shared_by(self, blocks: int) -> "Security":
         shares = (self.epsilon_secrecy / blocks, self.epsilon_correctness / blocks)
-        return Security(*shares, self.weight)
+        return Security(*shares, self.weight, self.groups)
 
     def secrecy_bits(self, beta: float) -> float:
         """What privacy amplification costs. The theorem gives 2 bits back, and we take 1."""
         bits = -math.log2(self.epsilon_secrecy) - math.log2(self.weight)
-        return bits / beta * (1 + _PENALTY_MARGIN) - 1
+        return self.groups * bits / beta * (1 + _PENALTY_MARGIN) - 1
 
     @property
     def correctness_bits(self) -> int:
         """⌈log₂ 1/ε_cor⌉, exactly: the hash that confirms that the two keys agree."""
         return 1 - math.frexp(self.epsilon_correctness)[1]
+
+
+def interleaved_groups(round_: Round, phase_model: str | None) -> int:
+    """G: rounds this far apart are independent once Eve is given those between them."""
+    return 2 * round_.lags + 1 if round_.lags else 2 if phase_model == "correlated" else 1
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,7 @@ def block_length(
 
     entropy = total(plan.bits_per_event, -1)
     sent = total(plan.leak_per_event, 1) if leak is None else Fraction(leak)
-    tallies = totals * bits_to_tell(total(np.sign(sifted_per_event), 1))
+    tallies = security.groups * totals * bits_to_tell(total(np.sign(sifted_per_event), 1))
     sifted, secrecy = total(sifted_per_event, -1), security.secrecy_bits(plan.beta)
     balance = entropy - sent - tallies - Fraction(secrecy) - security.correctness_bits
     return Length(

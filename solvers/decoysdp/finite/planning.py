@@ -53,7 +53,7 @@ class Planned:
         """An estimate for a nearby round, with no solve. Its changes are right to first order."""
         assert self.solution
         saddle = self.solution.saddle
-        nats = saddle.lagrangian(joint_problem(round_, chances, self.cut))
+        nats = saddle.lagrangian(joint_problem(round_, chances, self.cut, self.plan.witness))
         if self.expected is not None:
             # Where other classes hold ν under the floor, t = floor/ν, and ν moves as P does.
             is_held = (
@@ -84,9 +84,12 @@ def best_plan(
     guess, and `near` the result for nearby settings. They only save time.
     """
     key_chance = chances @ (round_.sifted_bits > 0)
-    announced = security.correctness_bits + round_.totals * math.log2(pulses * key_chance + 1)
+    announced = security.correctness_bits + security.groups * round_.totals * math.log2(
+        pulses * key_chance + 1
+    )
     fixed = chances @ leak_per_event + announced / pulses
-    costs = Costs(fixed * math.log(2), -math.log(security.epsilon_secrecy) / pulses)
+    secrecy = -math.log(security.epsilon_secrecy) * security.groups
+    costs = Costs(fixed * math.log(2), secrecy / pulses)
     # A block too small for any key still gets the plan that comes nearest.
     events = max(pulses * key_chance, 100)
     floor = EMPTY_COUNT * key_chance / events
@@ -95,7 +98,7 @@ def best_plan(
     cut = fitting_cut(round_, chances, leak_per_event, events, cutoff, min(tolerance, TIGHT))
     if key_chance < FAINTEST or pulses * (chances @ round_.sifted_bits) < 1:
         return _unlit(round_, chances, leak_per_event, cut)
-    beta = beta or (near.plan.beta if near else first_beta(events))
+    beta = beta or (near.plan.beta if near else first_beta(events / security.groups))
     trail = near.solution.trail if near and near.solution else ()
     solution = yield from solve_joint(
         round_, padded, leak_per_event, cut, beta, tolerance, costs, trail

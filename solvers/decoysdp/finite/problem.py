@@ -1,9 +1,12 @@
 """The joint problem: decoy bounds and entropy in one, over every attack on one round.
 
 An attack is an operator 0 ≤ E_p ≤ 1 on the laser's mode for each pair p = (state, click), and a
-Choi operator J_k for each tag k, whose yields are ⟨k|E_p|k⟩. Let ν_c be its chance of class c, less
-β × the entropy that it leaves in that class. The problem is the least D(P ‖ ν)/β. Its dual is the
-largest Σ P_c ln(t_c)/β over plans t.
+Choi operator J_k for each tag k, whose yields are ⟨k|E_p|k⟩ times the pair's ceiling. For an
+active receiver that is Bob's probability of the basis.
+
+Let ν_c be an attack's probability of class c, less β × the entropy that it leaves in that class.
+The problem is the least D(P ‖ ν)/β. Its dual is the largest Σ P_c ln(t_c)/β over plans t. See "One
+round" in docs/finite.md.
 
 Tallied key rounds add a class that never occurs for each level and announcement. Its weight is at
 most that of any of their pairs, and it is the one that the entropy counts with.
@@ -17,17 +20,17 @@ import numpy as np
 from decoysdp.entropy.problem import KeyTerm
 from decoysdp.entropy.receiver import flagged_receiver
 from decoysdp.errors import InputError
-from decoysdp.finite.leakage import Leakage, leakage_of, leaking
-from decoysdp.finite.pulse_bounds import INTENSITY_RULE, Cut, PulseBounds, pulse_bounds
+from decoysdp.finite.click_bounds import Choices, click_bounds, effect_ceilings
+from decoysdp.finite.leakage import Leakage, leakage_of
 from decoysdp.finite.rounds import Round, key_pairs
 from decoysdp.finite.tag_optics import optics_of
 from decoysdp.finite.yield_ranges import (
     YieldRanges,
-    shares_for,
     typical_clicks,
     yield_ranges,
 )
 from decoysdp.numerics.linalg import Array
+from decoysdp.source.enclosure import Cut, PulseBounds
 
 # Keeps the weights under their exact values.
 _INSIDE = 1e-11
@@ -57,6 +60,7 @@ class JointProblem:
     chances: Array  # P, by class
     shares: Array  # (classes, pairs, levels)
     pulses: PulseBounds  # (pairs, levels, ...)
+    ceilings: Array  # by pair
     tags: tuple[TagProblem, ...]  # the vacuum is first
     key_pairs: Array  # (announcements, the vacuum's constraints): how often one counts in each
     key_values: tuple[int, ...]  # by announcement
@@ -65,26 +69,17 @@ class JointProblem:
     witness: dict[str, Any] = field(default_factory=dict)  # the choices that a verifier must know
 
 
-def joint_problem(round_: Round, chances: Array, cut: Cut) -> JointProblem:
+def joint_problem(
+    round_: Round, chances: Array, cut: Cut, made: Choices | None = None
+) -> JointProblem:
+    """`made` has those of the witness's choices that are fixed already."""
     protocol = round_.protocol
     levels, states, clicks = round_.classes.shape
-    pulses = pulse_bounds(round_, cut)
+    pulses, witness = click_bounds(round_, chances, cut, made or {})
     kept = np.zeros((len(protocol.announcements), states, clicks))
     for table, each in zip(kept, protocol.announcements, strict=True):
         table[key_pairs(each)] = 1
-    ranges, in_key = protocol.ranges, kept.reshape(len(kept), -1)
-    witness: dict[str, Any] = {}
-    by_pair = pulses.select(np.repeat(np.arange(states), clicks))
-    if round_.q < 1 and (round_.intensity_tolerance or round_.intensity_floor):
-        witness["intensity_rule"] = INTENSITY_RULE
-    if ranges.leakage:
-        strays = ranges.leak_error * np.broadcast_to(ranges.click_ceilings, (states, clicks))
-        seen = typical_clicks(round_, chances).reshape(levels, -1).T
-        x = shares_for(strays.reshape(-1, 1), seen)
-        by_pair, witness["leakage_shares"] = (
-            leaking(by_pair, strays.reshape(-1, 1), x),
-            x.ravel().tolist(),
-        )
+    in_key = kept.reshape(len(kept), -1)
     is_key = round_.sifted_bits > 0
     weighing, orderings = weighing_classes(round_)
     shares = np.zeros((orderings.shape[1], levels, states * clicks))
@@ -94,7 +89,8 @@ def joint_problem(round_: Round, chances: Array, cut: Cut) -> JointProblem:
     return JointProblem(
         chances=np.append(chances, np.zeros(len(shares) - len(chances))),
         shares=shares.swapaxes(1, 2),
-        pulses=by_pair,
+        pulses=pulses,
+        ceilings=effect_ceilings(round_),
         tags=tags,
         key_pairs=tags[0].ranges.least_of(in_key) if tags[0].ranges else in_key,
         key_values=tuple(len(each.states) for each in protocol.announcements),
@@ -129,7 +125,10 @@ def _tag(
     weights = np.zeros((len(protocol.announcements), max(round_.class_count, weighing.max() + 1)))
     # A leak may tell Eve the bit of an empty pulse.
     if photons in round_.blocks and (photons or not protocol.ranges.leakage):
-        tagged = round_.chances * pulses.least_chances[..., photons].T * round_.q
+        by_state = pulses.least_chances[:: round_.classes.shape[2], :, photons]
+        tagged = round_.chances * by_state.T * round_.q
+        if round_.lags:
+            tagged[1:] = 0  # the channel is defined by the pulses that follow a signal
         for row, each, classes in zip(weights, protocol.announcements, weighing.T, strict=True):
             np.add.at(row, classes, tagged[:, each.states].min(axis=1))
         weights[:, 0] = 0

@@ -7,8 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from decoysdp.errors import InputError
 from decoysdp.numerics.linalg import Array
 from decoysdp.protocols.base import Announcement, Protocol
+from decoysdp.source.enclosure import PulseRange
+from decoysdp.source.models import Laser, Source, SteppedLaser, SubPoissonian
 
 # Covers the rounding of the chances behind an error rate, so that a leak's cap is never too low.
 _LEAK_MARGIN = 1e-11
@@ -24,6 +27,9 @@ class Round:
 
     If key rounds are `tallied`, none is opened, and Bob announces their totals after error
     correction. Each then has the class `classes[m, i, j]` too, and `key_classes` is only a mask.
+
+    Level 0 is the signal. The source's settings are the spec's, and lists by decoy follow the
+    other levels' order.
     """
 
     protocol: Protocol
@@ -37,6 +43,71 @@ class Round:
     intensity_floor: float = 0.0
     blocks: tuple[int, ...] = (0, 1)  # the photon numbers that give key
     tallied: bool = False
+    decoy_tolerances: Sequence[float] | None = None
+    decoy_phase_deg: float = 0.0
+    patterning: float = 0.0
+    decoy_patterning: Sequence[float] | None = None
+    patterning_lags: Sequence[float] = (1.0,)
+    discrete_phases: int | None = None
+    g2: float | None = None
+    followed_by_signal: bool = False  # as in the limit, where next to every pulse is a signal
+    bounds_effects_by_basis: bool = True  # the first book's plans were found without that bound
+
+    @cached_property
+    def source(self) -> Source:
+        if self.g2 is not None:
+            return SubPoissonian(g2=self.g2)
+        if self.discrete_phases:
+            return SteppedLaser(q=self.q, phases=self.discrete_phases)
+        return Laser(q=self.q)
+
+    @cached_property
+    def shifts(self) -> Array:
+        """(levels, lags): the share by which an earlier round's level may move an intensity."""
+        shifts = np.outer(self._by_level("patterning", "decoy_patterning"), self.patterning_lags)
+        return shifts[:, : np.flatnonzero(shifts.any(axis=0)).max(initial=-1) + 1]
+
+    @property
+    def lags(self) -> int:
+        """How many later pulses a round's level may move."""
+        return int(self.shifts.shape[1])
+
+    def intensity_range(self, level: int, intensity: float) -> PulseRange:
+        tolerance = self._by_level("intensity_tolerance", "decoy_tolerances")[level]
+        margin, shifts = tolerance * intensity + self.intensity_floor, self.shifts[level].tolist()
+        low = max(intensity - margin, 0) * math.prod(1 - each for each in shifts)
+        high = (intensity + margin) * math.prod(1 + each for each in shifts)
+        has_phase = level and high and (self.q < 1 or self.discrete_phases)
+        is_exact = not high or not (margin or any(shifts))
+        return PulseRange(low, high, is_exact, math.radians(self.decoy_phase_deg) * bool(has_phase))
+
+    @cached_property
+    def pulses(self) -> list[list[PulseRange]]:
+        """By level and state."""
+        table = []
+        for level, intensities in enumerate(self.intensities.tolist()):
+            ranges = {each: self.intensity_range(level, each) for each in set(intensities)}
+            table.append([ranges[each] for each in intensities])
+        return table
+
+    @cached_property
+    def distinct_pulses(self) -> list[PulseRange]:
+        return list(dict.fromkeys(each for level in self.pulses for each in level))
+
+    @cached_property
+    def leak_error(self) -> float:
+        """The squared length that leakage adds to all the pulses that a round answers for."""
+        return self.protocol.ranges.leak_error * (2 * self.lags + 1)
+
+    def _by_level(self, of_signal: str, of_decoys: str) -> list[float]:
+        common, own, decoys = (
+            getattr(self, of_signal),
+            getattr(self, of_decoys),
+            len(self.chances) - 1,
+        )
+        if own is not None and len(own) != decoys:
+            raise InputError(f"{of_decoys}: needs one value for each of the {decoys} decoys")
+        return [common, *([common] * decoys if own is None else own)]
 
     @cached_property
     def class_count(self) -> int:

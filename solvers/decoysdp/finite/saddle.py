@@ -37,6 +37,9 @@ class Saddle:
         """ln(t)/β."""
         return np.log1p(self.beta * self.weights) / self.beta
 
+    def yields(self, problem: JointProblem, tag: TagProblem) -> Array:
+        return problem.ceilings * self.effects[:, tag.photons, tag.photons]
+
     def entropy_costs(self, problem: JointProblem, tag: TagProblem, at: TagSaddle) -> list[Array]:
         """Σ W K†CK on each of the tag's blocks."""
         sizes = tag.weights @ (1 + self.beta * self.weights)
@@ -75,7 +78,7 @@ class Saddle:
         )
         for tag, at in zip(problem.tags, self.tags, strict=True):
             missing = -tag.flags @ at.flags
-            missing[: len(effects)] += self.effects[:, tag.photons, tag.photons]
+            missing[: len(effects)] += self.yields(problem, tag)
             costs = self.entropy_costs(problem, tag, at)
             for rows, cost, choi in zip(tag.rows, costs, at.choi, strict=True):
                 missing = missing - (rows.reshape(len(rows), -1) @ choi.T.ravel()).real

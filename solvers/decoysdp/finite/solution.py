@@ -11,6 +11,7 @@ import numpy as np
 from decoysdp.errors import SolverError
 from decoysdp.finite.beta_search import Costs
 from decoysdp.finite.bound import proved_plan
+from decoysdp.finite.click_bounds import Choices, phase_rules
 from decoysdp.finite.compression import Compression, compressed
 from decoysdp.finite.interior_point import Progress, Walk
 from decoysdp.finite.layout import Iterate, Layout
@@ -73,11 +74,24 @@ def solve_joint(
     """
 
     def steps() -> Steps[Solution]:
-        solver = _Solver(round_, chances, leak_per_event, cut, tolerance, costs, trail)
-        return (yield from solver.on_stand_in(beta)) or (yield from solver.in_full(beta))
+        found = []
+        for rule in _rules_to_try(round_, trail if costs else ()):
+            solver = _Solver(round_, chances, leak_per_event, cut, tolerance, costs, trail, rule)
+            found.append((yield from solver.on_stand_in(beta)) or (yield from solver.in_full(beta)))
+        return _longest(found, costs)
 
     # A wild iterate may overflow. It then proves nothing.
     return within(lambda: np.errstate(all="ignore"), steps())
+
+
+def _rules_to_try(round_: Round, trail: Sequence[Waypoint]) -> list[Choices]:
+    """A nearby problem has found which is the better."""
+    rules, used = phase_rules(round_), trail[-1].layout.problem.witness if trail else {}
+    return [rule for rule in rules if rule.items() <= used.items()] or rules
+
+
+def _longest(found: list[Solution], costs: Costs | None) -> Solution:
+    return max(found, key=lambda each: each.proved - (costs.at(each.plan.beta) if costs else 0))
 
 
 class _Solver:
@@ -90,10 +104,11 @@ class _Solver:
         tolerance: float,
         costs: Costs | None,
         trail: Sequence[Waypoint],
+        rule: Choices,
     ) -> None:
         self._round, self._chances, self._leaks, self._cut = round_, chances, leak_per_event, cut
         self._tolerance, self._costs = tolerance, costs
-        self._problem = joint_problem(round_, chances, cut)
+        self._problem = joint_problem(round_, chances, cut, rule)
         self._folding = find_folding(round_, chances)
         self._folded = self._folding.folded(self._problem)
         self._trail = list(trail) if costs else []
@@ -102,7 +117,7 @@ class _Solver:
         """A solution from smaller effect cones, if it proves as much as the full ones could."""
         round_ = self._round
         # Diagonal cones are quick as they are, and inexact intensities need every photon number.
-        if round_.q == 1 or round_.intensity_tolerance or round_.intensity_floor:
+        if round_.q == 1 or round_.discrete_phases or "intensity_rule" in self._problem.witness:
             return None
         small = Compression(self._folded, self._tolerance)
         least = small.usual_size
@@ -179,8 +194,7 @@ class _Solver:
         found = found + [each for step in path for each in self._proved_at(step, best or step)]
         if not found:
             raise SolverError("the joint solver stalled before it proved anything")
-        costs = self._costs
-        return max(found, key=lambda each: each.proved - (costs.at(each.plan.beta) if costs else 0))
+        return _longest(found, self._costs)
 
     def _proved_at(self, progress: Progress, best: Progress) -> list[Solution]:
         """`best` is the iterate that says most about the optimum."""

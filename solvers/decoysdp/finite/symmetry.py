@@ -53,6 +53,7 @@ class Folding:
             chances=class_sum @ problem.chances,
             shares=pair_sum @ weighted_sum(class_sum, problem.shares),
             pulses=problem.pulses.select(pair_sum.argmax(axis=1)),
+            ceilings=problem.ceilings[pair_sum.argmax(axis=1)],
             tags=tuple(tags),
             key_pairs=problem.key_pairs @ _with_the_rest(pair_sum, problem.key_pairs.shape[1]).T,
             orderings=_distinct_rows(problem.orderings @ class_sum.T),

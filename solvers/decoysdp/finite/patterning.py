@@ -1,0 +1,108 @@
+"""Widen each decoy's clicks for patterning, by the pair (F, τ) that costs that click least.
+
+A click of probability P loses about (F − 1)P + τ, so rare clicks want a large F and a small τ.
+Any choice is sound. The certificate stores it, and the verifier computes F and τ again.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from decoysdp.finite.rounds import Round
+from decoysdp.finite.sides import GRID, Side
+from decoysdp.numerics.linalg import Array
+from decoysdp.source.enclosure import ROUNDING, PulseBounds
+from decoysdp.source.laser import cutoff_for
+
+_SIDE_TAIL = 1e-24
+_COHERENT_SHARE = 3.0
+# Clicks within this many decades share one bound.
+_DECADES, _RAREST_CLICK = 0.5, 1e-12
+# The R that are tried, in units of ln r, and the places on the grid of the K that are tried.
+_SHARES, _PLACES = np.geomspace(1e-5, 30, 48), np.arange(0, GRID + 1, 8)
+_LONGEST_GRID = 30.0
+
+
+def side_choices(round_: Round, clicks: Array) -> dict[str, Any]:
+    """For clicks of about these probabilities, by pair and level, given Bob's basis.
+
+    Each bound is the places of F and of K on their grids, and then an R for each lag.
+    """
+    pulses, ratios = round_.distinct_pulses, 2 * np.arctanh(round_.shifts)
+    brightest = max(each.high for each in pulses)
+    cutoff = max(cutoff_for(brightest, _SIDE_TAIL), 1)
+    decades = np.round(np.log10(np.maximum(clicks, _RAREST_CLICK)) / _DECADES) * _DECADES
+    decades[:, 0] = decades[0, -1]  # the signal's own clicks need no bound
+    targets, picks = np.unique(10**decades, return_inverse=True)
+    spacings = [_spacing(each, brightest, round_.q) for each in (ratios[0], ratios.max(axis=0))]
+    bounds = np.tile([0, 0, *[1.0] * round_.lags], (len(targets), 1))
+    if round_.q:
+        side = Side.of(round_, cutoff, _COHERENT_SHARE)
+        with np.errstate(all="ignore"):
+            bounds = _best_bounds(
+                side, spacings, _SHARES * max(ratios[1:].max(initial=0), 1e-9), targets
+            )
+    return {
+        "side_cutoff": cutoff,
+        "side_spacings": spacings,
+        "side_coherent_share": _COHERENT_SHARE,
+        "side_bounds": bounds.ravel().tolist(),
+        "side_picks": picks.ravel().astype(float).tolist(),
+    }
+
+
+def patterned(
+    pulses: PulseBounds, round_: Round, ceilings: Array, choices: Mapping[str, Any]
+) -> PulseBounds:
+    """`pulses` is by pair and level, and `ceilings` bound each pair's click for any light."""
+    picks = np.reshape(choices["side_picks"], (len(ceilings), -1)).astype(int)
+    factors, slacks = (each[picks] for each in side_bounds(round_, choices))
+    factors[:, 0], slacks[:, 0] = 1, 0
+    slacks *= ceilings[:, None]
+    return pulses.widened(factors, 1 / factors, slacks, slacks / factors * (1 + ROUNDING))
+
+
+@np.errstate(all="ignore")
+def side_bounds(round_: Round, choices: Mapping[str, Any]) -> tuple[Array, Array]:
+    """F and τ for each of the chosen bounds. Steps chain as (F₁F₂, τ₁ + F₁τ₂)."""
+    bounds = np.reshape(choices["side_bounds"], (-1, 2 + round_.lags))
+    (first, second), places = choices["side_spacings"], bounds[:, :2].astype(int)
+    factors, slacks = np.exp(first * places[:, 0]), np.ones(len(bounds))
+    if round_.q:
+        side = Side.of(round_, choices["side_cutoff"], choices["side_coherent_share"])
+        slacks = side.signals_slack(first)[places[:, 0]]
+        followers = np.exp(second * places[:, 1]), side.followers_slack(second)[places[:, 1]]
+    for lag, shares in enumerate(bounds[:, 2:].T):
+        if round_.q:
+            slacks = slacks + factors * side.hidden_slack(lag, shares, *followers).diagonal()
+        factors = factors * (1 + shares)
+    return factors * (1 + ROUNDING), np.fmin(slacks, 1) * (1 + 2 * ROUNDING) + 1e-100
+
+
+def _spacing(ratios: Array, brightest: float, q: float) -> float:
+    """Of a grid that reaches the odds of a dozen photons at the strongest lag."""
+    span = (10 + 4 * brightest) * ratios.max() + (1 + brightest) * ratios.sum()
+    span *= 1 + (q < 1) * 4 * (1 - q) ** 0.5
+    return float(np.clip(span, 1e-7, _LONGEST_GRID)) / GRID
+
+
+def _best_bounds(side: Side, spacings: list[float], shares: Array, targets: Array) -> Array:
+    """The steps' costs add up, to first order, so each is made least by itself."""
+
+    def costs(logs: Array, slacks: Array) -> Array:
+        return np.multiply.outer(targets, logs) + np.fmin(slacks, 1)
+
+    first = costs(spacings[0] * np.arange(GRID + 1), side.signals_slack(spacings[0])).argmin(axis=1)
+    followers = np.exp(spacings[1] * _PLACES), side.followers_slack(spacings[1])[_PLACES]
+    # (targets, lags, each R, each K)
+    hidden = np.stack(
+        [
+            costs(np.log1p(shares)[:, None], side.hidden_slack(lag, shares, *followers))
+            for lag in range(side.lags)
+        ],
+        axis=1,
+    )
+    second = hidden.min(axis=2).sum(axis=1).argmin(axis=1)
+    chosen = hidden[np.arange(len(targets)), :, :, second].argmin(axis=2)
+    return np.column_stack([first, _PLACES[second], shares[chosen]])
