@@ -48,7 +48,7 @@ ADDED_SETTINGS = tuple(
 )
 
 
-def plan_settings(point: Point, round_: Round) -> dict[str, Any]:
+def plan_settings(point: Point, round_: Round, *, is_one_half: bool = False) -> dict[str, Any]:
     values = point.parameters() | {name: getattr(point.device, name) for name in _OF_THE_DEVICE}
     values |= {name: getattr(round_, name) for name in _OF_THE_ROUND}
     values |= {"test_fraction": float(round_.test_fraction), "blocks": list(round_.blocks)}
