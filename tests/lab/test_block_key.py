@@ -125,7 +125,7 @@ def test_each_bit_of_leak_costs_one_of_key(table):
         key_of(table.assign(leak=more), leak=5),
     ):
         assert (found.key_length, found.message) == (usual.key_length - 1000, "")
-    assert "check that it counts every bit" in key_of(table, leak=usual.leak // 8).message
+    assert "check that it counts every bit" in key_of(table, leak=usual.leak // 2).message
     assert key_of(table, leak=sifted + 1).status == "no_key"
     for leak in (1.16, -1, "many"):
         with pytest.raises(InputError, match="leak"):

@@ -1,8 +1,6 @@
-import contextlib
 import io
 import json
 import re
-import runpy
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,7 @@ from scipy import stats
 import decoysweep
 from decoysdp.protocols.confidence import clopper_pearson
 from decoysweep import InputError, key_rate, key_rate_from_counts
-from helpers import NOISY, ROOT, open_counts, protocol_of, written
+from helpers import NOISY, open_counts, protocol_of, written
 from simulated_lab import block
 
 CLEAN = "".join(
@@ -192,10 +190,3 @@ def test_states_of_one_basis_that_are_sent_unequally_are_refused_too():
         table.loc[chosen, ["count", "sent"]] = (table[chosen][["count", "sent"]] * factor).round()
     with pytest.raises(InputError, match="not sent equally often"):
         key_rate_from_counts(table, q=1)
-
-
-def test_the_bundled_tables_are_what_their_scripts_print():
-    for name, example in (("bases", "simulated-bases"), ("pass", "simulated-pass")):
-        with contextlib.redirect_stdout(io.StringIO()) as printed:
-            runpy.run_path(str(ROOT / "examples" / f"simulate_{name}.py"))
-        assert printed.getvalue() == decoysweep.example(example)

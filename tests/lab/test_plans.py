@@ -12,8 +12,8 @@ import pytest
 from decoysweep import InputError, key_length_from_counts
 from decoysweep.keyrate.plans.classes import counts_by_class
 from decoysweep.keyrate.plans.key_plan import checksum
+from decoysweep.lab.block.given_plan import in_the_plans_order
 from decoysweep.lab.block.misfit import fit_of
-from decoysweep.lab.block.plan_scoring import in_the_plans_order
 from helpers import DATA, open_counts, written
 from simulated_lab import DEVICE, block, by_basis
 
@@ -54,7 +54,7 @@ def test_a_device_gets_the_same_length_from_the_file_alone(cli, tmp_path, plan):
     found = json.loads(cli("counts", path, "--plan", plan, "--q", 0.97, "--json").out)
     assert (found["key_length"], found["is_forecast"], found["status"]) == (expected, False, "ok")
     assert found["key_rate"] == expected / 1e9 and [x["count"] for x in found["classes"]] == events
-    printed = cli("counts", path, "--plan", plan).out
+    printed = cli("counts", path, "--plan", plan, "--verbose").out
     assert f"key length: {expected:,} bits" in printed and "forecast" not in printed
     assert all(word in printed for word in ("0.5: Z key", "bits per event", "leak", "secrecy"))
     assert cli("verify", plan).out.startswith("passed")
@@ -138,7 +138,7 @@ def test_errors_that_no_correction_can_mend_within_the_cap_are_charged(plan_by_b
         more = 1.16 * entropy_of(rate) * usual.terms.sifted - usual.terms.leak
         result = with_key_errors(rate)
         assert result.key_length == pytest.approx(usual.key_length - more, abs=60)
-        assert "Each further bit" in " ".join(result.notes)
+        assert "Each further bit" in " ".join(result.premises)
     assert with_key_errors(0.3).status == "no_key"
 
 

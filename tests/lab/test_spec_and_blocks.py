@@ -12,9 +12,9 @@ from decoysweep import (
     key_rate_from_counts,
     make_plan,
 )
+from decoysweep.lab.block.given_plan import check_settings
 from decoysweep.lab.block.given_settings import settings_and_reading
-from decoysweep.lab.block.plan_scoring import score
-from helpers import open_counts, written
+from helpers import written
 from lab_shapes import CHANCES, FRAME, TABLES
 
 DESIGN = {
@@ -59,7 +59,7 @@ def test_a_flag_overrules_the_spec():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"loss_db": [10, 20]}, "one point, but has 2; it sweeps loss_db"),
+        ({"f_ec": [1.1, 1.2], "loss_db": [10, 20]}, "one point, but has 4; it sweeps f_ec$"),
         ({"bob_z_probability": "optimise"}, "leaves bob_z_probability to a search"),
     ],
 )
@@ -85,7 +85,7 @@ def test_one_rate_for_each_distance_and_a_bad_block_costs_only_itself(cli, tmp_p
 
 def test_a_key_basis_called_x_loses_no_key_and_the_report_says_so(cli):
     outcome = cli("counts", TABLES / "key-basis-is-x.csv", "--q", 1, "--f-ec", 1.16, "--finite")
-    assert int(outcome.out.split()[3].replace(",", "")) == FORECAST
+    assert int(outcome.out.split()[1].replace(",", "")) == FORECAST
     assert "The key basis is the table's X, since X has 90% of the pulses" in outcome.out
 
 
@@ -135,7 +135,7 @@ def test_a_plan_must_hold_the_dark_counts_that_a_specs_afterpulses_add():
     assert settings_and_reading({"spec": ringing}, 0.99, True)[0]["dark_count_max"] > 2e-6
     given = settings_and_reading({"spec": ringing}, 0.99, True, plan := make_plan(passive))[0]
     with pytest.raises(InputError, match="dark_count_max: the plan has"):
-        score(open_counts(FRAME), plan, given, 0.99, False)
+        check_settings(given, plan)
 
 
 def test_a_plan_says_that_another_size_must_have_been_fixed(plan):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from decoysdp.errors import DecoyError, InputError
 from decoysweep.cli import counts_text
+from decoysweep.cli.counts_status import cautions, complain_of
 from decoysweep.cli.terminal import a_second, complain, say
 
 if TYPE_CHECKING:
@@ -13,24 +14,30 @@ if TYPE_CHECKING:
 
 def say_each(analysis: "LogAnalysis[Any]", as_json: bool) -> int:
     """A block's fault costs only itself. Returns the exit status."""
+    from decoysweep.lab.block.causes import code_of
+
     log, statuses, notes = analysis.log, set(), dict.fromkeys(analysis.log[0].notes)
-    with counts_text.cautions():
-        analysis.warn_of_ignored()
+    with cautions() as of_the_file:
+        analysis.warn_of_the_file()
+    complain_of(of_the_file)
     found: dict[str, Any]
     for file in log:
         name = f"{log.shape.label or 'block'} {file.name}"
-        with counts_text.cautions(f"{name}: ") as cautions:
+        with cautions() as its_own:
             try:
                 result = analysis.of(file)
             except DecoyError as error:
                 status = "refused" if isinstance(error, InputError) else "failed"
-                found = {"status": status, "message": str(error), "key_rate": None}
+                found = {"status": status, "code": code_of(error), "message": str(error)}
+                found["key_rate"] = None
             else:
                 found = counts_text.as_dict(result)
+        complain_of(its_own, f"{name}: ")
         statuses.add(found["status"])
         if as_json:
             found["notes"] = (*file.notes, *found.get("notes", ()))
-            print(json.dumps({"block": file.name} | found | {"warnings": cautions}), flush=True)
+            found["warnings"] = of_the_file + its_own
+            print(json.dumps({"block": file.name} | found), flush=True)
             continue
         notes |= dict.fromkeys(found.get("notes", ()))
         pace = a_second(found.get("bits_per_second"))

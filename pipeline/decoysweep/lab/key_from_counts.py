@@ -14,11 +14,8 @@ from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.inputs.specs.spec import SpecSource
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.lab.block.key_request import opened_log
-from decoysweep.lab.block.sent_probabilities import warn
-from decoysweep.lab.log.pages import shown_rows
-from decoysweep.lab.log.schema import SHOWN, to_frame
+from decoysweep.lab.log.pages import reported
 from decoysweep.lab.log.scoring import Placement, score_log
-from decoysweep.lab.log.total import cautions_of
 
 
 @shows_keywords
@@ -30,6 +27,8 @@ def key_from_counts(
     leak: int | None = None,
     out: FolderName | None = None,
     one_half: bool = False,
+    free_start: bool = False,
+    compare: bool = False,
     confidence: float = 0.999999,
     levels: Pairs | None = None,
     columns: Pairs | None = None,
@@ -37,6 +36,9 @@ def key_from_counts(
     key_basis: Literal["Z", "X"] | None = None,
     sent_is: Literal["alice", "sifted", "level", "block"] | None = None,
     unrecorded: bool = False,
+    running_totals: bool | None = None,
+    hidden_rows: Literal["count", "skip"] | None = None,
+    ignore_text: bool = False,
     workers: int | None = None,
     address: str | None = None,
     use_ray: bool = True,
@@ -60,11 +62,11 @@ def key_from_counts(
     """
     keywords = {**settings, "spec": spec, "levels": levels, "columns": columns, "ignore": ignore}
     keywords |= {"key_basis": key_basis, "sent_is": sent_is, "unrecorded": unrecorded}
-    log, request = opened_log(counts, keywords, plan, leak, one_half, confidence)
+    keywords |= {"running_totals": running_totals, "hidden_rows": hidden_rows}
+    keywords |= {"ignore_text": ignore_text}
+    log, request = opened_log(
+        counts, keywords, plan, leak, one_half, confidence, free_start, compare
+    )
     placement = Placement(workers=workers, address=address, use_ray=use_ray)
     found = score_log(log, request, out, placement, progress).log
-    frame = to_frame(found.timed(SHOWN))
-    for caution in cautions_of(frame):
-        warn(caution)
-    premises = [row["premises"] for row in shown_rows(found)]
-    return frame.assign(notes=[found.notes] * len(frame), premises=premises)
+    return reported(found, request.warnings)

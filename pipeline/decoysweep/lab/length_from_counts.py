@@ -13,15 +13,13 @@ from decoysweep.inputs.parameters.keywords import BlockKeywords
 from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.inputs.specs.spec import SpecSource
 from decoysweep.keyrate.plans.key_plan import KeyPlan, check_plan_path
-from decoysweep.keyrate.plans.reader import plan_once_proved
-from decoysweep.lab.block.forecast import forecast
-from decoysweep.lab.block.given_settings import settings_and_reading
-from decoysweep.lab.block.plan_scoring import score
+from decoysweep.lab.block.key_request import key_request
 from decoysweep.lab.block.results import KeyLength, per_second
+from decoysweep.lab.book.pages import Shelf
 from decoysweep.lab.log_analysis import LogAnalysis
 from decoysweep.lab.remedies import explained
 from decoysweep.lab.remedies.case import Case
-from decoysweep.lab.remedies.plans import explained_under
+from decoysweep.lab.remedies.keys import explained_key, forecast_of
 
 
 @shows_keywords
@@ -39,6 +37,9 @@ def key_length_from_counts(
     key_basis: Literal["Z", "X"] | None = None,
     sent_is: Literal["alice", "sifted", "level", "block"] | None = None,
     unrecorded: bool = False,
+    running_totals: bool | None = None,
+    hidden_rows: Literal["count", "skip"] | None = None,
+    ignore_text: bool = False,
     **settings: Unpack[BlockKeywords],
 ) -> KeyLength:
     """The secret bits that a block gives, against any attack.
@@ -59,6 +60,8 @@ def key_length_from_counts(
     """
     keywords = {**settings, "spec": spec, "levels": levels, "columns": columns, "ignore": ignore}
     keywords |= {"key_basis": key_basis, "sent_is": sent_is, "unrecorded": unrecorded}
+    keywords |= {"running_totals": running_totals, "hidden_rows": hidden_rows}
+    keywords |= {"ignore_text": ignore_text}
     analysis = length_analysis(counts, keywords, confidence, plan, save_plan)
     return saving_its_plan(analysis.of_one(block), save_plan)
 
@@ -74,28 +77,22 @@ def length_analysis(
         raise InputError("save_plan: a plan comes from a forecast, so leave out either it or plan")
     if save_plan is not None:
         check_plan_path(save_plan)
-    proved = plan_once_proved(plan)
-    given, reading = settings_and_reading(keywords, confidence, True, proved)
-    log = open_log(counts, replace(reading, uses_leak=proved is not None))
+    request = replace(key_request(keywords, plan, None, False, confidence), by_the_plans_rule=True)
+    log = open_log(counts, replace(request.reading, uses_leak=request.plan is not None))
     if not log[0].has_pulses:
         raise InputError("a key length needs the pulses sent: add a column sent to the gains")
 
     def length_of(file: CountsFile) -> KeyLength:
-        case = Case(file, given, confidence, reading.unrecorded)
         with one_thread():
-            if proved is None:
-                return per_second(explained(forecast_of(case), case, forecast_of), given)
-            result = score(file, proved, given, confidence, reading.unrecorded)
-            return per_second(explained_under(proved, result, case, forecast_of), given)
+            if request.plan is not None:
+                return explained_key(file, request, Shelf())
+            case = Case(file, dict(request.given), confidence, request.reading.unrecorded)
+            return per_second(explained(forecast_of(case), case, forecast_of), request.given)
 
-    return LogAnalysis(log, length_of)
+    return LogAnalysis(log, length_of, request.warnings)
 
 
 def saving_its_plan(result: KeyLength, path: str | os.PathLike[str] | None) -> KeyLength:
     if path is not None and result.plan:
         result.plan.save(path)
     return result
-
-
-def forecast_of(case: Case) -> KeyLength:
-    return forecast(case.file, case.given, case.confidence, case.unrecorded)

@@ -8,7 +8,7 @@ from decoysdp.errors import InputError
 from decoysweep.common.text import naming, shorten
 from decoysweep.inputs.counts import CountsFile, Log
 from decoysweep.inputs.formats.titles import listed
-from decoysweep.lab.block.sent_probabilities import warn
+from decoysweep.lab.block.cautions import held_warnings, warn
 from decoysweep.lab.remedies import Result
 
 
@@ -16,8 +16,11 @@ from decoysweep.lab.remedies import Result
 class LogAnalysis(Generic[Result]):
     log: Log
     of: Callable[[CountsFile], Result]
+    warnings: tuple[str, ...]  # about the settings
 
-    def warn_of_ignored(self) -> None:
+    def warn_of_the_file(self) -> None:
+        for caution in (*self.warnings, *self.log.shape.cautions):
+            warn(caution)
         if ignored := self.log.shape.ignored:
             warn(f"numbers not used: {listed(ignored)}; see --columns and --ignore")
 
@@ -33,6 +36,9 @@ class LogAnalysis(Generic[Result]):
             if block is not None and str(block) not in names:
                 raise InputError(f"block: {shorten(block)} is none of {listed(names, 5)}")
         file = self.log[0 if block is None else names.index(str(block))]
-        self.warn_of_ignored()
-        result = self.of(file)
-        return replace(result, notes=(*result.notes, *file.notes))
+        with held_warnings() as warnings:
+            self.warn_of_the_file()
+            result = self.of(file)
+        for warning in (said := tuple(dict.fromkeys(warnings))):
+            warn(warning)
+        return replace(result, notes=(*result.notes, *file.notes), warnings=said)

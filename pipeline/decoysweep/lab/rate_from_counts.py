@@ -17,11 +17,13 @@ from decoysweep.inputs.counts.options import Pairs
 from decoysweep.inputs.parameters.keywords import CountsKeywords
 from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.inputs.specs.spec import SpecSource
-from decoysweep.keyrate.plans.classes import is_pooled, key_tallies
+from decoysweep.keyrate.plans.classes import counts_by_class, is_pooled, key_tallies
 from decoysweep.keyrate.point.key_rate import solve
+from decoysweep.lab.block.cautions import held_warnings
 from decoysweep.lab.block.given_settings import FOR_LATER_BLOCKS, settings_and_reading
 from decoysweep.lab.block.measured_link import Setup
 from decoysweep.lab.block.misfit import FitReport, fit_of
+from decoysweep.lab.block.multi_clicks import MultiClickCheck
 from decoysweep.lab.block.results import MeasuredRate, per_second
 from decoysweep.lab.log_analysis import LogAnalysis
 from decoysweep.lab.remedies import explained
@@ -44,6 +46,9 @@ def key_rate_from_counts(
     key_basis: Literal["Z", "X"] | None = None,
     sent_is: Literal["alice", "sifted", "level", "block"] | None = None,
     unrecorded: bool = False,
+    running_totals: bool | None = None,
+    hidden_rows: Literal["count", "skip"] | None = None,
+    ignore_text: bool = False,
     **settings: Unpack[CountsKeywords],
 ) -> MeasuredRate:
     """The asymptotic rate that these counts support. It is no finite-size security proof.
@@ -65,13 +70,16 @@ def key_rate_from_counts(
     """
     keywords = {**settings, "spec": spec, "levels": levels, "columns": columns, "ignore": ignore}
     keywords |= {"key_basis": key_basis, "sent_is": sent_is, "unrecorded": unrecorded}
+    keywords |= {"running_totals": running_totals, "hidden_rows": hidden_rows}
+    keywords |= {"ignore_text": ignore_text}
     return rate_analysis(counts, keywords, confidence).of_one(block)
 
 
 def rate_analysis(
     counts: Source, keywords: Mapping[str, Any], confidence: float
 ) -> LogAnalysis[MeasuredRate]:
-    given, reading = settings_and_reading(keywords, confidence, is_finite=False)
+    with held_warnings() as warnings:
+        given, reading = settings_and_reading(keywords, confidence, is_finite=False)
     log = open_log(counts, replace(reading, uses_leak=False))
     for name in FOR_LATER_BLOCKS:
         if name in map(folded, keywords) and not log[0].works_out_sent:
@@ -82,14 +90,31 @@ def rate_analysis(
         with one_thread():
             return per_second(explained(_rate(case), case, _rate), given)
 
-    return LogAnalysis(log, rate_of)
+    return LogAnalysis(log, rate_of, tuple(warnings))
 
 
 def _rate(case: Case) -> MeasuredRate:
     setup = case.set_up()
     if setup.table.has_unopened:
         raise InputError("counts with unopened rounds are a finite block: give --finite or --plan")
-    return _by_joint_problem(setup) if setup.is_joint else _by_intervals(setup)
+    rate = _by_joint_problem(setup) if setup.is_joint else _by_intervals(setup)
+    if rate.status == "infeasible":
+        return replace(rate, code="misfit")
+    round_ = _tested_round(setup)
+    check, counts = MultiClickCheck(round_, setup.given), counts_by_class(setup.table, round_)
+    if objection := check.objection(counts, setup.confidence):
+        return MeasuredRate(
+            status="infeasible",
+            code="multi_clicks_missing",
+            message=objection,
+            signal_intensity=rate.signal_intensity,
+            fit=rate.fit,
+            notes=setup.notes,
+        )
+    if rate.status == "no_key":
+        code, message = setup.why_no_key()
+        return replace(rate, code=code, message=message)
+    return rate
 
 
 def _by_intervals(setup: Setup) -> MeasuredRate:
@@ -127,8 +152,6 @@ def _by_intervals(setup: Setup) -> MeasuredRate:
         )
     if fit and not fit.passed:
         return _infeasible(setup, fit)
-    if rate.status == "no_key":
-        rate = replace(rate, message=setup.why_no_key())
     return MeasuredRate(**vars(rate), fit=fit, notes=tuple(notes))
 
 
@@ -144,7 +167,7 @@ def _by_joint_problem(setup: Setup) -> MeasuredRate:
         return _infeasible(setup, finer)
 
     each_confidence = (1 + setup.confidence) / 2  # of the entropy, and of the leak
-    counts = np.array([each.observed for each in finer.classes], float)
+    counts = np.array(finer.counts, float)
     entropy = entropy_within(round_, counts, each_confidence)
     entropy /= (1 - _OPENED) * float(round_.chances[0].sum())
     leak = _largest_leak(setup, round_, each_confidence)
@@ -155,7 +178,7 @@ def _by_joint_problem(setup: Setup) -> MeasuredRate:
     return MeasuredRate(
         key_rate=max(entropy - leak, 0.0),
         status="ok" if entropy > leak else "no_key",
-        message="" if entropy > leak else setup.why_no_key(),
+        message="",
         signal_intensity=setup.table.levels[0].intensity,
         tagging_used="fock",
         entropy=entropy,
@@ -167,11 +190,15 @@ def _by_joint_problem(setup: Setup) -> MeasuredRate:
 
 def _test_of_fit(setup: Setup) -> FitReport:
     """The test that a forecast makes by default, so that the two agree."""
+    return fit_of(setup.table, _tested_round(setup), setup.confidence)
+
+
+def _tested_round(setup: Setup) -> Round:
     gives_key = setup.recorded()
     if is_pooled(setup.table, setup.protocol):
-        return fit_of(setup.table, setup.round(gives_key, _OPENED), setup.confidence)
+        return setup.round(gives_key, _OPENED)
     gives_key[:, 1:] = False
-    return fit_of(setup.table, setup.round(gives_key, 0), setup.confidence)
+    return setup.round(gives_key, 0)
 
 
 def _largest_leak(setup: Setup, round_: Round, confidence: float) -> float:

@@ -22,9 +22,11 @@ from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.keyrate.plans.settings import plan_settings, security_of
 from decoysweep.lab.block.measured_link import Setup, set_up
 from decoysweep.lab.block.misfit import fit_of
+from decoysweep.lab.block.multi_clicks import MultiClickCheck
 from decoysweep.lab.block.openings import check_opened_share, check_openings, opened_share
 from decoysweep.lab.block.results import KeyLength
 from decoysweep.lab.block.sent_probabilities import chances_note
+from decoysweep.lab.block.verdicts import refuted
 
 _FITTED_SHARE = 0.5  # of opened rounds, where the table holds every round's bits
 _TEST_FRACTIONS = (1e-5, 0.9)
@@ -38,10 +40,10 @@ def forecast(
     fit = fit_of(table, round_, confidence)
     pulses = given.get("pulses") or table.pulses
     result = KeyLength(
-        status="infeasible", is_forecast=True, pulses=pulses, fit=fit, notes=setup.notes
+        status="ok", is_forecast=True, pulses=pulses, fit=fit, notes=setup.notes, table=table
     )
-    if not fit.passed:
-        return replace(result, message=fit.message)
+    if cause := refuted(fit, MultiClickCheck(round_, given), fit.counts, confidence):
+        return replace(result, status="infeasible", code=cause[0], message=cause[1])
 
     def planned(test_fraction: float) -> tuple[KeyPlan, Array]:
         return _planned(setup, *_reopened(round_, fit.chances, test_fraction), pulses)
@@ -59,10 +61,12 @@ def forecast(
         fraction = float(f"{math.exp(best.x):.2g}")
     plan, counts = planned(fraction)
     terms = plan.length(counts)
+    code, message = ("ok", "") if terms.bits else setup.why_no_key(terms.entropy > terms.leak)
     return replace(
         result,
         status="ok" if terms.bits else "no_key",
-        message="" if terms.bits else setup.why_no_key(terms.entropy > terms.leak),
+        code=code,
+        message=message,
         key_length=terms.bits * blocks_in_a_run(setup.point.phase_model),
         notes=setup.notes + _notes(plan),
         terms=terms,
@@ -144,9 +148,9 @@ def _notes(plan: KeyPlan) -> tuple[str, ...]:
     if plan.round.key_classes[:, 1:].any():
         notes.append("Both bases give key (key_bases).")
     if plan.round.tallied:
-        notes.append("Bob announces the key rounds' totals after correction (key_rounds).")
+        notes.append("Bob announces the key's error counts after error correction (key_rounds).")
     if fraction := plan.round.test_fraction:
-        notes.append(f"The plan opens {fraction:.4g} of the key rounds (test_fraction).")
+        notes.append(f"The plan discloses {fraction:.4g} of the key rounds (test_fraction).")
     if plan.is_for_one_half:
         notes.append(
             "The phases are correlated, so a run is two blocks, its odd and its even pulses. The "

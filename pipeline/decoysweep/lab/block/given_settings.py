@@ -13,6 +13,7 @@ from decoysweep.inputs.parameters.named_files import DeviceText
 from decoysweep.inputs.parameters.point import known_name
 from decoysweep.inputs.parameters.values import checked_setting
 from decoysweep.keyrate.plans.settings import ADDED_SETTINGS
+from decoysweep.lab.block.cautions import warn
 from decoysweep.lab.block.spec_settings import spec_settings
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ def settings_and_reading(
     """Sorts a function's keywords: settings, a `spec` for the rest of them, and a reading."""
     settings = {k: v for k, v in keywords.items() if k != "spec" and k not in OPTIONS}
     given = checked_settings(settings, confidence, is_finite)
+    if is_finite and plan is None and given.get("alice_cutoff"):
+        warn("alice_cutoff: is not used, since each plan finds its own")
     designed: dict[str, Any] = {}
     intensities: tuple[float, ...] = ()
     caveats: list[str] = []

@@ -8,12 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import betaincinv
 
-from decoysdp.errors import InputError
 from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 from decoysweep.inputs.counts import cells
 from decoysweep.inputs.counts.table import Level, Table
 from decoysweep.keyrate.plans.classes import key_tallies
+from decoysweep.lab.block.causes import RefusedError
 
 _FURTHER = "Each further bit that was sent costs one of key, so give the true total in --leak."
 _PREMISES = {
@@ -24,6 +24,8 @@ _PREMISES = {
 }
 # Correction that knows more than each level's error rate can do a little better than their h.
 _PLAUSIBLE = 0.9
+_POSSIBLE = 0.5
+_SAMPLE_DOUBT = 1e-3  # the chance that a sample overstates the errors by more than is allowed for
 
 
 @dataclass(frozen=True)
@@ -47,17 +49,18 @@ def leak_of(
     round_: Round,
     counts: Sequence[float],
     f_ec: float,
-    stated: int | None = None,
+    stated: Sequence[int | None] = (),
     caps: Array | None = None,
 ) -> Leak:
-    """The greater of `stated` and the table's own. With neither, of f_ec × h and the `caps`."""
-    if known := [bits for bits in (stated, table.leak) if bits is not None]:
+    """The greatest of `stated` and the table's own. With none, of f_ec × h and the `caps`."""
+    if known := [bits for bits in (*stated, table.leak) if bits is not None]:
         return Leak(max(known), "stated", f_ec, _doubt(max(known), table, round_, counts))
     rates = _error_rates(table.levels, round_, is_sample=table.has_unopened)
     if caps is None and any(rate is None for rate in _where_there_is_key(rates, round_, counts)):
-        raise InputError(
-            "leak: is required, since no key round is opened and so the counts show no errors; "
-            "give the bits that error correction sent in --leak or a column leak"
+        raise RefusedError(
+            "leak: is required, since no key round is disclosed and so the counts show no errors; "
+            "give the bits that error correction sent in --leak or a column leak",
+            "leak_missing",
         )
     own = _total(counts, round_.leak_caps([rate or 0 for rate in rates], f_ec))
     cap = -1 if caps is None else _total(counts, level_caps(round_, caps))
@@ -68,10 +71,7 @@ def may_keep_to(
     caps: Array, table: Table, round_: Round, counts: Sequence[float], f_ec: float, sure: float
 ) -> bool:
     """Whether the errors could be those that the caps are for, at the confidence `sure`."""
-    rates = []
-    for number in range(len(round_.protocol.announcements)):
-        right, wrong = key_tallies(table.levels, round_.protocol, number)
-        rates.append(min(float(betaincinv(wrong, right + 1, 1 - sure)), 0.5) if wrong else 0)
+    rates = _least_rates(table.levels, round_, 1 - sure)
     is_level = bool((level_caps(round_, caps) == caps).all())
     return is_level and _total(counts, round_.leak_caps(rates, f_ec)) <= _total(counts, caps)
 
@@ -121,12 +121,36 @@ def _total(counts: Sequence[float], per_event: Array) -> int:
     return math.ceil(np.array(counts, float) @ per_event)
 
 
+def _least_rates(levels: Sequence[Level], round_: Round, doubt: float) -> list[float]:
+    """By announcement: the lower end of the error rate's Clopper-Pearson interval."""
+    rates = []
+    for number in range(len(round_.protocol.announcements)):
+        right, wrong = key_tallies(levels, round_.protocol, number)
+        rates.append(min(float(betaincinv(wrong, right + 1, doubt)), 0.5) if wrong else 0)
+    return rates
+
+
 def _doubt(bits: int, table: Table, round_: Round, counts: Sequence[float]) -> str:
-    needed = 0
-    for level, classes in zip(table.levels, round_.key_class_of, strict=True):
-        rates = [rate or 0 for rate in _error_rates([level], round_, is_sample=False)]
-        is_its_own = np.isin(np.arange(len(counts)), classes)
-        needed += _total(counts, round_.leak_caps(rates, 1.0) * is_its_own)
+    """Why a stated leak is hard to believe. One that no code could reach is refused."""
+
+    def limit(levels: Sequence[Level]) -> Array:
+        if table.has_unopened:
+            return round_.leak_caps(_least_rates(levels, round_, _SAMPLE_DOUBT), 1.0)
+        return round_.leak_caps([x or 0 for x in _error_rates(levels, round_, False)], 1.0)
+
+    # As h is concave, the limit for all levels together is the greater.
+    if bits >= _total(counts, limit(table.levels)):
+        return ""
+    needed = sum(
+        _total(counts, limit([level]) * np.isin(np.arange(len(counts)), classes))
+        for level, classes in zip(table.levels, round_.key_class_of, strict=True)
+    )
+    if bits < _POSSIBLE * needed - math.sqrt(needed) / 2:
+        raise RefusedError(
+            f"leak: no code corrects these errors with {bits:,} bits, since their Shannon limit is "
+            f"{needed:,}; give the bits, and not the bytes, that were sent for the whole block",
+            "leak_too_small",
+        )
     if bits >= _PLAUSIBLE * needed - math.sqrt(needed):
         return ""
     return (

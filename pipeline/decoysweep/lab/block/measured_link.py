@@ -17,6 +17,9 @@ from decoysweep.keyrate.plans import classes
 from decoysweep.keyrate.plans.settings import round_of
 from decoysweep.keyrate.point.no_key import evident_cause
 from decoysweep.lab.block import sent_probabilities
+from decoysweep.lab.block.cautions import warn
+from decoysweep.lab.block.multi_clicks import lacks_cross_clicks
+from decoysweep.lab.block.verdicts import UNEVEN_POOLING, Cause
 
 _ANY_SIZE = 1e10  # makes a point finite; the size itself is the table's
 
@@ -58,21 +61,17 @@ class Setup:
             sent_probabilities.check_given_chances(table, found, self.confidence)
         return found
 
-    def why_no_key(self, covers_the_leak: bool = False) -> str:
+    def why_no_key(self, covers_the_leak: bool = False) -> Cause:
         """What the counts plainly show. Causes that need a solve are left to `remedies`."""
-        if cross := self.protocol.cross_clicks:
-            seen = [pair for tally in self.table.levels[0].tallies for pair in tally.pairs]
-            if sum(click + 1 == cross.outcome for _, click in seen) < len(self.protocol.modes):
-                name = self.protocol.outcome_names[cross.outcome]
-                return (
-                    f"only the outcome {name} limits Eve's bright pulses; record it for each state"
-                )
+        if lacking := lacks_cross_clicks(self.table, self.protocol):
+            return "cross_clicks_missing", lacking
         if classes.is_pooled(self.table, self.protocol) and self.point.z_probability != 0.5:
-            return "the table hides the errors of the rarer basis; add a column basis"
+            return "bases_pooled", UNEVEN_POOLING
         right, wrong = classes.key_tallies(self.table.levels[:1], self.protocol, 0)
         signal, rate = self.table.levels[0].intensity, wrong / (right + wrong or 1)
         unpaid = "the penalties of a finite block" if covers_the_leak else "error correction"
-        return evident_cause(self.point, rate, signal, measured=True) or (
+        code = "finite_size" if covers_the_leak else "error_correction"
+        return code, evident_cause(self.point, rate, signal, measured=True) or (
             f"at an error rate of {rate:.2%}, the entropy that is proved does not pay for {unpaid}"
         )
 
@@ -81,7 +80,7 @@ def set_up(
     file: CountsFile, given: Mapping[str, Any], confidence: float, unrecorded: bool, is_finite: bool
 ) -> Setup:
     values = _point_values(file, given, is_finite)
-    point = resolved_point(values)
+    point = resolved_point(values, has_levels=False)
     protocol = point.build_protocol()
     table = signal_first(file.table(protocol, unrecorded), given.get("signal_intensity"))
 
@@ -90,31 +89,26 @@ def set_up(
         values["decoy_method"] = _joint(values)
         if "z_probability" not in given and table.has_pulses:
             notes = _take_z_from_the_table(values, table, point)
-        point = resolved_point(values)
+        point = resolved_point(values, has_levels=False)
         protocol = point.build_protocol()
         table = signal_first(file.table(protocol, unrecorded), given.get("signal_intensity"))
         if "z_probability" in given and (
             found := sent_probabilities.disagreement(table.levels, protocol, confidence)
         ):
-            sent_probabilities.warn(
-                f"z_probability: {found}; Alice's chances are taken from the counts"
-            )
+            warn(f"z_probability: {found}; Alice's chances are taken from the counts")
     elif found := sent_probabilities.disagreement(table.levels[:1], protocol, confidence):
         _object_to_z(found, given)
     signal, *decoys = (level.intensity for level in table.levels)
-    point = replace(
-        point, signal_intensity=signal, decoy_intensities=tuple(decoys), optimised_settings=()
-    )
-    return Setup(given, point, protocol, table, confidence, notes)
+    return Setup(given, point.with_levels(signal, decoys), protocol, table, confidence, notes)
 
 
 def device_point(file: CountsFile, given: Mapping[str, Any]) -> Point:
     """The settings alone, at a finite size."""
-    return resolved_point(_point_values(file, given, is_finite=True))
+    return resolved_point(_point_values(file, given, is_finite=True), has_levels=False)
 
 
 def _point_values(file: CountsFile, given: Mapping[str, Any], is_finite: bool) -> dict[str, Any]:
-    if not given.keys() & {"q", "visibility"}:
+    if not given.keys() & {"q", "visibility", "g2"}:
         raise InputError("q: is required (or visibility and phase_model); counts cannot show it")
     not_of_the_point = ("signal_intensity", "decoy_probabilities")
     values = {k: v for k, v in given.items() if v is not None and k not in not_of_the_point}
@@ -186,7 +180,7 @@ def _object_to_z(found: str, given: Mapping[str, Any]) -> None:
             f"z_probability: its default contradicts the signal's counts: {found}; give the value "
             "that the link runs with"
         )
-    sent_probabilities.warn(
+    warn(
         f"z_probability: {found}; the rate is for a link that keeps to the value given, and not "
         "for the pulses in these counts"
     )

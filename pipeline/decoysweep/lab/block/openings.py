@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from decoysdp.errors import InputError
 from decoysdp.finite.rounds import Round
 from decoysweep.inputs.counts.table import Table
 from decoysweep.keyrate.plans.classes import counts_by_class, key_tallies
+from decoysweep.lab.block.causes import RefusedError
 from decoysweep.lab.block.misfit import contradicts
 
 
@@ -24,7 +24,7 @@ def opened_share(table: Table, round_: Round) -> tuple[float, float]:
 def check_opened_share(table: Table, round_: Round, confidence: float) -> None:
     rounds, stated = opened_share(table, round_), round_.test_fraction
     if contradicts(rounds, [stated, 1 - stated], confidence):
-        raise InputError(
+        raise RefusedError(
             f"test_fraction: is {stated:.4g}, but the counts open {rounds[0] / sum(rounds):.4g} "
             "of the key rounds"
         )
@@ -33,7 +33,7 @@ def check_opened_share(table: Table, round_: Round, confidence: float) -> None:
 def check_openings(table: Table, round_: Round, confidence: float, whose: str) -> None:
     """Refuse a table in which a round that was opened could pass for a secret one."""
     if table.has_unopened and round_.tallied:
-        raise InputError(
+        raise RefusedError(
             "key_rounds: tallied needs the errors of all key rounds, and the counts have "
             "unopened ones whose errors are not known"
         )
@@ -43,11 +43,11 @@ def check_openings(table: Table, round_: Round, confidence: float, whose: str) -
     for level, key_classes in zip(table.levels, round_.key_classes, strict=True):
         for number in level.unopened:
             if key_classes[number] and any(key_tallies([level], round_.protocol, number)):
-                raise InputError(
+                raise RefusedError(
                     "the counts say that every key round was opened, so none is secret"
                 )
     if round_.test_fraction and table.is_counted:
-        raise InputError(
+        raise RefusedError(
             f"{whose} opens {round_.test_fraction:.4g} of the key rounds, and the counts do not "
             "say which: add a column opened, or rows with the outcome unopened"
         )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from decoysdp.finite.plan import Length
@@ -12,21 +13,27 @@ from decoysweep.keyrate.point.key_rate import KeyRate
 from decoysweep.lab.block.leak import Leak
 from decoysweep.lab.block.misfit import FitReport
 from decoysweep.lab.block.premises import premises_of
+from decoysweep.lab.block.shares import START_SHARE
 from decoysweep.lab.book.grid import VERSION, Page
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from decoysweep.keyrate.plans.key_plan import KeyPlan
+    from decoysweep.lab.compare.comparison import Comparison
+
+_ANY_LEAK = Leak(0, "stated", 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class MeasuredRate(KeyRate):
     """A `KeyRate`, with the test of fit and, if there is no key, the remedies that work."""
 
+    code: str = field(default="ok", repr=False)
     fit: FitReport | None = field(default=None, repr=False)
     suspects: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +41,10 @@ class KeyLength(ShownInNotebooks):
     """The secret bits of a block, or a forecast of them.
 
     status
-        `ok`, `no_key`, or `infeasible` if the test of fit failed. The numbers are then None, and
-        `conflicts` lists the rows as (intensity, state, outcome).
+        `ok`, `no_key`, or `infeasible` if the counts are not those of the device. The numbers are
+        then None, and `conflicts` lists the rows as (intensity, state, outcome).
+    code
+        The cause, as a word that later releases keep. `message` says it in a sentence.
     suspects
         Where there is no key: each remedy that was tried and worked, as "key: advice".
     is_forecast
@@ -43,12 +52,15 @@ class KeyLength(ShownInNotebooks):
     key_rate
         `key_length` over `pulses`, decoys included. With a `clock_rate_hz`, `bits_per_second` is
         that many times as much.
+    premises, warnings
+        All that a block's length assumes, and what its reader should check.
     terms, counts
-        One block's sum, and the count of each class that went into it. A forecast for correlated
-        phases is for two such blocks.
+        One block's sum, and the count of each class that went into it. Pulses that the block is
+        scored with, and that were never sent, count as giving no detection.
     """
 
     status: str
+    code: str = "ok"
     message: str = ""
     key_length: int | None = None
     bits_per_second: float | None = None
@@ -57,9 +69,22 @@ class KeyLength(ShownInNotebooks):
     fit: FitReport = field(repr=False)
     suspects: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     terms: Length | None = field(default=None, repr=False, compare=False)
     counts: tuple[float, ...] = field(default=(), repr=False)
     plan: "KeyPlan | None" = field(default=None, repr=False, compare=False)
+
+    # The rest serve `key` and logs. There a forecast has the status `forecast`, no `key_length`,
+    # and its figure in `forecast`. `weight` is the plan's whole share of ε_sec.
+    block: str = field(default="", repr=False, compare=False)
+    time: float | None = field(default=None, repr=False, compare=False)
+    forecast: int | None = field(default=None, repr=False)
+    charged: Leak | None = field(default=None, repr=False)
+    table: Table | None = field(default=None, repr=False, compare=False)
+    page: Page | None = field(default=None, repr=False)
+    weight: Fraction = field(default=Fraction(1), repr=False)
+    free_start: bool = field(default=False, repr=False)
+    comparison: "Comparison | None" = field(default=None, repr=False, compare=False)
 
     @property
     def key_rate(self) -> float | None:
@@ -98,53 +123,47 @@ class KeyLength(ShownInNotebooks):
             return "A forecast for later blocks, on which no key may be taken"
         return "A block's key length"
 
-
-@dataclass(frozen=True, kw_only=True)
-class BlockKey(KeyLength):
-    """What `key` gives one block.
-
-    Its `status` may also be `forecast`. `key_length` is then None, and `forecast` has the figure.
-    `counts` holds the pulses that were never sent among the rest, and `plan` is the page that was
-    taken, which has the share `weight` of ε_sec.
-    """
-
-    block: str = ""
-    time: float | None = None
-    forecast: int | None = None
-    charged: Leak | None = field(default=None, repr=False)
-    table: Table | None = field(default=None, repr=False, compare=False)
-    page: Page | None = None
-    weight: Fraction = Fraction(1)
-
     @property
     def leak(self) -> int | None:
         return self.charged.bits if self.charged else None
 
     @property
     def premises(self) -> tuple[str, ...]:
-        if not (self.plan and self.charged):
+        if self.is_forecast or not (self.plan and self.charged):
             return ()
-        is_a_page = self.page is not None
-        return premises_of(self.plan, self.charged, sum(self.counts), self.weight, is_a_page)
+        shared = _premises(
+            self.plan, sum(self.counts), self.weight, self.page is not None, self.free_start
+        )
+        unknown, own = _ANY_LEAK.premise, self.charged.premise
+        return tuple(each.replace(unknown, own) for each in shared)
 
     def row(self) -> dict[str, Any]:
-        names: tuple[str, ...] = (
-            "block",
-            "status",
-            "key_length",
-            "leak",
-            "misfit",
-            "message",
-            "forecast",
-            "pulses",
-        )
-        names += ("bits_per_second",) * (self.bits_per_second is not None)
+        """As `key --json` prints it."""
+        names = ["block", "status", "code", "key_length", "leak", "misfit", "message"]
+        names += ["forecast", "pulses"]
+        names += ["bits_per_second"] * (self.bits_per_second is not None)
         return {name: getattr(self, name) for name in names} | {
             "sifted_bits": self.terms and self.terms.sifted,
             "book": self.page and VERSION,
             "page": self.page and str(self.page),
             "premises": self.premises,
+            "warnings": self.warnings,
+            **(self.comparison.row() if self.comparison else {}),
         }
+
+
+BlockKey = KeyLength
+
+
+@lru_cache(maxsize=64)
+def _premises(
+    plan: "KeyPlan", pulses: float, weight: Fraction, is_a_page: bool, free_start: bool
+) -> tuple[str, ...]:
+    """Blocks differ only in the sentence on their leak."""
+    is_own_size = weight == (START_SHARE if free_start else 1)
+    return premises_of(
+        plan, _ANY_LEAK, pulses, weight, is_a_page, free_start=free_start, is_own_size=is_own_size
+    )
 
 
 Timed = TypeVar("Timed", bound=MeasuredRate | KeyLength)
@@ -154,4 +173,4 @@ def per_second(result: Timed, given: Mapping[str, Any]) -> Timed:
     """With its bits a second, if the settings have a clock rate."""
     clock, rate = given.get("clock_rate_hz"), result.key_rate
     timed: Any = result
-    return replace(timed, bits_per_second=None if clock is None or rate is None else rate * clock)
+    return result if clock is None or rate is None else replace(timed, bits_per_second=rate * clock)

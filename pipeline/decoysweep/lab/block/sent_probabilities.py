@@ -1,10 +1,7 @@
 """How often Alice sent each level and state, as the table shows it and as the settings say."""
 
 import math
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,36 +12,16 @@ from decoysdp.numerics.linalg import Array
 from decoysdp.protocols import Protocol
 from decoysweep.inputs.counts.table import Level, Table
 from decoysweep.keyrate.plans.classes import is_pooled
+from decoysweep.lab.block.causes import RefusedError
+from decoysweep.lab.block.cautions import CountsWarning as CountsWarning
+from decoysweep.lab.block.cautions import held_warnings as held_warnings
+from decoysweep.lab.block.cautions import warn as warn
 from decoysweep.lab.block.misfit import contradicts
 
 # A stated chance may have been rounded, as 0.67 for 2/3.
 _ROUNDING = 0.01
 _LIKELY = 0.999
 AS_PRINTED = 1e-4  # relative: how closely a column of probabilities must meet a setting
-
-
-class CountsWarning(UserWarning):
-    """The result stands, but the counts say something that its reader should know."""
-
-
-_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
-
-
-def warn(message: str) -> None:
-    if (held := _held.get()) is None:
-        warnings.warn(message, CountsWarning, stacklevel=2)
-    else:
-        held.append(message)
-
-
-@contextmanager
-def held_warnings() -> Iterator[list[str]]:
-    """Unlike the standard library's filters, this leaves other threads alone."""
-    token = _held.set(held := list[str]())
-    try:
-        yield held
-    finally:
-        _held.reset(token)
 
 
 def stated_chances(decoys: Sequence[float], table: Table, protocol: Protocol) -> Array:
@@ -162,7 +139,7 @@ def check_chances(table: Table, round_: Round, confidence: float, whose: str) ->
     if found := _misdrawn(table, round_.chances, confidence):
         level, group, stated = found
         states = " and ".join(round_.protocol.state_names[i] for i in group)
-        raise InputError(
+        raise RefusedError(
             f"the pulses sent contradict {whose}: level {level.name}, sent as {states}, has the "
             f"share {level.sent[group] / table.pulses:.6g}, not {stated:.6g}"
         )
@@ -173,8 +150,8 @@ def _misdrawn(
 ) -> tuple[Level, tuple[int, ...], float] | None:
     """If these chances would not give the pulses sent: the worst group, and its chance."""
     groups = [
-        (level, group, float(row[list(group)].sum()))
-        for level, row in zip(table.levels, chances, strict=True)
+        (level, group, sum([row[state] for state in group]))
+        for level, row in zip(table.levels, chances.tolist(), strict=True)
         for group in level.sent
     ]
     sent = [level.sent[group] for level, group, _ in groups]

@@ -12,8 +12,11 @@ from decoysweep.inputs.parameters.point import Point
 from decoysweep.inputs.specs.spec import SpecSource, load_spec
 from decoysweep.keyrate.point.design import Design
 from decoysweep.keyrate.point.hardware import caveats, with_dark_range
+from decoysweep.lab.block.by_decoy import RANGES_BY_DECOY
+from decoysweep.lab.block.cautions import warn
 
 _LASER = {"q", "visibility", "phase_model"}
+_OF_THE_CHANNEL = ("distance_km", "loss_db")
 _OF_THE_RECEIVER = ("x_fraction", "bob_z_probability")  # no table shows them
 
 
@@ -23,14 +26,24 @@ def spec_settings(
     """The settings that `given` leaves to the spec, its intensities with the signal's first, and
     what the proof says of its detectors."""
     spec = load_spec(source)
-    if len(spec) != 1:
-        swept = ", ".join(name for name, values in spec.axes.items() if len(values) > 1)
-        raise InputError(f"spec: must have one point, but has {len(spec):,}; it sweeps {swept}")
     point = next(iter(spec))
+    # The counts show the loss, unless it also sets the afterpulses that Bob's model must hold.
+    may_differ = () if point.afterpulse and trusts_dark_counts(point.protocol) else _OF_THE_CHANNEL
+    if swept := [k for k, values in spec.axes.items() if len(values) > 1 and k not in may_differ]:
+        raise InputError(
+            f"spec: must have one point, but has {len(spec):,}; it sweeps {', '.join(swept)}"
+        )
     stated = {name: values[0] for name, values in spec.axes.items()}
     stated["protocol"] = DeviceText(point.device_text) if point.device_text else point.protocol
     if not stated.keys() & _LASER:
         stated["q"] = point.q
+        if not (given.keys() & _LASER or "g2" in given or point.g2 is not None):
+            warn(
+                "the spec gives no q or visibility, so the laser is taken as perfect (q 1); state "
+                "q to say so, or give the laser's own"
+            )
+    for name in stated.keys() & {*RANGES_BY_DECOY} - given.keys():
+        stated[name] = point.faintest_first(name)
     if point.duration_s and point.pulses:
         stated["pulses"] = point.pulses
     searched = {name for name, value in stated.items() if _is_searched(value)}

@@ -8,24 +8,23 @@ from typing import Any
 import numpy as np
 
 from decoysdp.errors import InputError
-from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 from decoysdp.proof import PROTOCOLS
+from decoysdp.protocols import Protocol
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.inputs.counts.table import Level, Table
 from decoysweep.inputs.parameters.point import Point
 from decoysweep.keyrate.plans import classes
 from decoysweep.keyrate.plans.settings import plan_settings, round_of
 from decoysweep.lab.block import sent_probabilities
+from decoysweep.lab.block.by_decoy import in_the_order
 from decoysweep.lab.block.measured_link import device_point, key_levels, signal_first
-from decoysweep.lab.block.openings import check_openings
+from decoysweep.lab.block.scheme import Scheme, places_of
 
-
-@dataclass(frozen=True)
-class StatedRound:
-    table: Table  # in the round's order
-    round: Round
-    settings: dict[str, Any]  # a plan's
+_POOLED = (
+    "a column basis, or else --key-bases both to say that both bases give key; a table that adds "
+    "them together proves a full key only at even probabilities"
+)
 
 
 @dataclass(frozen=True)
@@ -36,14 +35,25 @@ class Unstated:
     is_tallied: bool
 
 
+def reading_protocol(file: CountsFile, given: Mapping[str, Any]) -> Protocol:
+    """The protocol that gives the table's names their meaning."""
+    return device_point(file, _of_the_device(given)).build_protocol()
+
+
 def stated_round(
     file: CountsFile, given: Mapping[str, Any], confidence: float, is_one_half: bool
-) -> StatedRound | Unstated:
-    # A point takes both bases with no round opened only if it is told that they are tallied.
-    device = {k: v for k, v in given.items() if (k, v) != ("test_fraction", 0)}
+) -> Scheme | Unstated:
+    return stated_scheme(file, file.table(reading_protocol(file, given)), given, is_one_half)
+
+
+def stated_scheme(
+    file: CountsFile, as_read: Table, given: Mapping[str, Any], is_one_half: bool
+) -> Scheme | Unstated:
+    """Of the table, this may use only what `layout_of` has."""
+    device = _of_the_device(given)
     point = device_point(file, device)
     protocol = point.build_protocol()
-    table = signal_first(file.table(protocol), given.get("signal_intensity"))
+    table = signal_first(as_read, given.get("signal_intensity"))
     pooled = classes.is_pooled(table, protocol)
     listed = sent_probabilities.listed_chances(table, protocol)
     if listed is not None and not pooled:
@@ -62,16 +72,22 @@ def stated_round(
     decoys = given.get("decoy_probabilities", () if len(table.levels) == 1 else None)
     chances = sent_probabilities.given_chances(table, protocol, decoys)
     assert chances is not None
-    order = sorted(
-        range(len(chances)),
+    point = point.with_levels(table.levels[0].intensity, [x.intensity for x in table.levels[1:]])
+    # The signal is first, and then the decoys from the brightest down, as in every stored plan.
+    downwards = sorted(
+        range(1, len(chances)),
         key=lambda m: (*table.levels[m].intensities, *chances[m], table.levels[m].name),
         reverse=True,
     )
-    table = replace(table, levels=tuple(_in_order(table.levels[m]) for m in order))
+    order = [0, *downwards]
+    table = replace(table, levels=tuple(table.levels[m] for m in order))
+    places = places_of(table, as_read)
+    table = replace(table, levels=tuple(map(_in_order, table.levels)))
     opened = given.get("test_fraction") or 0.0
     numbers = classes.numbered(table, protocol, gives_key[order], opened > 0, is_tallied)
     round_ = round_of(
         point.parameters()
+        | in_the_order(point.parameters(), [m - 1 for m in downwards])
         | {"test_fraction": opened, "key_rounds": "tallied" if is_tallied else "hidden"},
         protocol,
         intensities=np.array([level.intensities for level in table.levels]),
@@ -79,9 +95,12 @@ def stated_round(
         classes=numbers[0],
         key_classes=numbers[1],
     )
-    sent_probabilities.check_given_chances(table, round_, confidence)
-    check_openings(table, round_, confidence, "test_fraction")
-    return StatedRound(table, round_, plan_settings(point, round_))
+    return Scheme(round_, plan_settings(point, round_), places)
+
+
+def _of_the_device(given: Mapping[str, Any]) -> dict[str, Any]:
+    # A point takes both bases with no round opened only if it is told that they are tallied.
+    return {k: v for k, v in given.items() if (k, v) != ("test_fraction", 0)}
 
 
 def _is_tallied(table: Table, gives_key: Array, given: Mapping[str, Any]) -> bool:
@@ -97,8 +116,9 @@ def _needs(
     table: Table, point: Point, given: Mapping[str, Any], has_column: bool, is_one_half: bool
 ) -> tuple[str, ...]:
     protocol = point.build_protocol()
+    is_pooled = classes.is_pooled(table, protocol)
     flags = ["decoy_probabilities"] * (len(table.levels) > 1 and not has_column)
-    flags += ["z_probability"] * (not has_column or classes.is_pooled(table, protocol))
+    flags += ["z_probability"] * (not has_column or is_pooled)
     absent = [f"--{name.replace('_', '-')}" for name in flags if name not in given]
     has_opened = table.has_unopened and any(
         any(classes.key_tallies([level], protocol, number))
@@ -113,8 +133,9 @@ def _needs(
         "the chance that a key round is opened, in --test-fraction": has_opened
         and given.get("test_fraction") is None,
         "--key-bases both, since some rounds in X stayed unopened": has_secret_x
-        and not classes.is_pooled(table, protocol)
+        and not is_pooled
         and "key_bases" not in given,
+        _POOLED: table.is_counted and is_pooled and "key_bases" not in given,
         "a protocol that the verifier knows: a built-in one, or a device file": point.protocol
         not in PROTOCOLS,
         "the block's own counts of detections and errors, in place of rates, and its exact "

@@ -7,9 +7,9 @@ from itertools import combinations, islice
 from typing import TypeVar
 
 from decoysdp.errors import InputError, SolverError
+from decoysweep.lab.block.cautions import held_warnings
 from decoysweep.lab.block.measured_link import Setup
 from decoysweep.lab.block.results import KeyLength, MeasuredRate
-from decoysweep.lab.block.sent_probabilities import held_warnings
 from decoysweep.lab.remedies import descriptions, ranges
 from decoysweep.lab.remedies.case import Case, Change
 
@@ -32,6 +32,7 @@ _DESCRIPTIONS: tuple[_Ladder, ...] = (
 )
 # A range that keeps less of the best remedy's key is only hiding the cause that that one names.
 _WORTH_NAMING = 0.5
+_HAVE_NO_REMEDY = ("multi_clicks_missing", "cross_clicks_missing")  # but to record them
 _NOTHING_FITS = (
     "unknown: no remedy that was tried makes the counts fit; check the table's columns and the "
     "protocol, where a device file can hold measured states and unequal detectors"
@@ -68,7 +69,7 @@ class _Remedy:
 
 def explained(result: Result, case: Case, analyse: Analysis) -> Result:
     """`result`, with the remedies that work as its `suspects`. `analyse` solves a changed case."""
-    if result.status not in ("infeasible", "no_key"):
+    if result.status not in ("infeasible", "no_key") or result.code in _HAVE_NO_REMEDY:
         return result
     with held_warnings():
         if result.status == "infeasible":

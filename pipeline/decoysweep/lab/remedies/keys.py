@@ -7,20 +7,23 @@ from decoysweep.inputs.counts import CountsFile
 from decoysweep.lab.block.block_key import key_of_block, length_if_longer
 from decoysweep.lab.block.forecast import forecast
 from decoysweep.lab.block.key_request import KeyRequest
-from decoysweep.lab.block.results import BlockKey, KeyLength
+from decoysweep.lab.block.results import KeyLength
 from decoysweep.lab.book.pages import Shelf
 from decoysweep.lab.remedies import explained
 from decoysweep.lab.remedies.case import Case
 from decoysweep.lab.remedies.plans import explained_under
 
 
-def explained_key(file: CountsFile, request: KeyRequest, shelf: Shelf) -> BlockKey:
+def explained_key(
+    file: CountsFile, request: KeyRequest, shelf: Shelf, leak: int | None = None
+) -> KeyLength:
     """As `key_of_block`, with the remedies that work where there is no key."""
-    result = key_of_block(file, request, shelf)
+    result = key_of_block(file, request, shelf, leak)
     given = {name: value for name, value in request.given.items() if name != "pulses"}
     case = Case(file, given, request.confidence, file.reading.unrecorded)
     if request.plan is not None:
-        return explained_under(request.plan, result, case, _forecast)
+        analysis = forecast_of if request.by_the_plans_rule else _forecast
+        return explained_under(request.plan, result, case, analysis)
 
     def analyse(changed: Case) -> KeyLength:
         found = _forecast(changed)
@@ -30,7 +33,9 @@ def explained_key(file: CountsFile, request: KeyRequest, shelf: Shelf) -> BlockK
         if "pulses" in changed.given:
             bits = length_if_longer(result, changed.given["pulses"], shelf)
             return replace(found, status="ok" if bits else "no_key", key_length=bits)
-        return key_of_block(changed.file, replace(request, given=changed.given), shelf)
+        return key_of_block(
+            changed.file, replace(request, given=changed.given, compare=False), shelf, leak
+        )
 
     try:
         return explained(result, case, analyse)
@@ -38,9 +43,13 @@ def explained_key(file: CountsFile, request: KeyRequest, shelf: Shelf) -> BlockK
         return replace(result, suspects=(f"unknown: no remedy could be tried, since {error}",))
 
 
+def forecast_of(case: Case) -> KeyLength:
+    return forecast(case.file, case.given, case.confidence, case.unrecorded)
+
+
 def _forecast(case: Case) -> KeyLength:
     """With tallies wherever a key would use them."""
     is_free = not (case.given.get("test_fraction") or "key_rounds" in case.given)
     if is_free and not case.set_up().table.has_unopened:
         case = case.with_settings({"key_rounds": "tallied", "test_fraction": 0.0})
-    return forecast(case.file, case.given, case.confidence, case.unrecorded)
+    return forecast_of(case)

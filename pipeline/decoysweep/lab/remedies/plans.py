@@ -5,6 +5,7 @@ from dataclasses import replace
 from decoysdp.errors import InputError, SolverError
 from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.keyrate.plans.key_plan import KeyPlan
+from decoysweep.lab.block.by_decoy import faintest_first
 from decoysweep.lab.block.given_settings import checked_settings
 from decoysweep.lab.remedies import Analysis, Result, explained
 from decoysweep.lab.remedies.case import Case
@@ -15,7 +16,7 @@ _OTHERWISE = "plan: the counts fit its device as the table lists them, but not a
 
 def explained_under(plan: KeyPlan, result: Result, case: Case, analyse: Analysis) -> Result:
     """As `explained`. `analyse` takes no plan, and is given this one's settings."""
-    if result.status != "infeasible":
+    if result.code != "misfit":
         return result
     case = replace(case, given=checked_settings(_settings(plan), case.confidence, is_finite=True))
     try:
@@ -33,6 +34,7 @@ def _settings(plan: KeyPlan) -> dict[str, object]:
         for name, value in plan.settings.items()
         if name in PARAMETERS and value not in (None, PARAMETERS[name].default)
     }
+    stated |= {name: x for name, x in faintest_first(plan).items() if name in stated}
     stated["protocol"] = plan.settings["device"] or plan.settings["protocol"]
     stated.pop("q", None)
     if "visibility" not in stated:

@@ -1,0 +1,23 @@
+"""Lists by decoy. With counts they run from the faintest up; a round's follow its levels."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from decoysweep.inputs.parameters.declarations import BY_DECOY
+from decoysweep.keyrate.plans.key_plan import KeyPlan
+
+RANGES_BY_DECOY = tuple(name for name in BY_DECOY if name != "decoy_probabilities")
+
+
+def in_the_order(settings: Mapping[str, Any], places: Sequence[int]) -> dict[str, Any]:
+    """Those of the ranges by decoy that are set, with the items at these places."""
+    lists = {name: settings[name] for name in RANGES_BY_DECOY if settings.get(name) is not None}
+    return {name: tuple(values[place] for place in places) for name, values in lists.items()}
+
+
+def faintest_first(plan: KeyPlan) -> dict[str, Any]:
+    """A plan's lists by decoy, as they would be given with counts."""
+    round_ = plan.round
+    places = round_.intensities[1:].sum(axis=1).argsort(kind="stable").tolist()
+    chances = tuple(round_.chances[1:].sum(axis=1)[places].tolist())
+    return in_the_order(plan.settings, places) | {"decoy_probabilities": chances}
