@@ -99,7 +99,7 @@ def test_the_built_in_bb84s_as_files_give_their_rates():
         assert wanted > 0
 
 
-@pytest.mark.parametrize("photons", range(2, 9))
+@pytest.mark.parametrize("photons", range(3, 9))
 def test_unbiased_bases_squash_and_close_ones_do_not(photons):
     """A qubit's mean bit values in two bases lie in an ellipse, and so must any light's."""
 

@@ -70,7 +70,9 @@ def test_povm_bounds_hold_for_the_same_channels(seed):
     observations, chances = random_attack(seed)
     [tag] = make_tags("fock", (1,), INTENSITIES[0], 0.9, CUTOFF)
     rarities = np.ones(observations.upper.shape[2] - 1)
-    method = EffectMethod(0.9, backend_for("native", "povm").effects, 1e-7, rarities)
+    method = EffectMethod(
+        0.9, backend_for("native", "povm").effects, 1e-7, rarities, np.ones(len(rarities))
+    )
     found = run_here(effect_yields(observations, tag, method))
     truth = chances(np.diag(np.eye(SENT_PHOTONS + 1)[1]))
     assert (found.lower <= truth).all() and (truth <= found.upper).all()

@@ -111,7 +111,9 @@ def rate_steps(
     """`neighbour` is the same analysis at a nearby intensity. It only speeds up the solver."""
     signal, q = observations.intensities[0], analysis.q
     solver = backend_for(analysis.solver, analysis.decoy_method).effects
-    method = EffectMethod(q, solver, analysis.tolerance, outcome_rarities(protocol))
+    method = EffectMethod(
+        q, solver, analysis.tolerance, outcome_rarities(protocol), protocol.click_ceilings
+    )
     cutoff = analysis.alice_cutoff or automatic_cutoff(
         observations.intensities,
         observations.gain * method.rarities.min(),

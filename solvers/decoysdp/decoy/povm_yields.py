@@ -1,4 +1,13 @@
-"""Yield intervals for one tag from the `povm` and `lp` decoy problems."""
+"""Yield intervals for one tag from the `povm` and `lp` decoy problems.
+
+Each state and click outcome has an effect 0 ≤ E ≤ c on the laser's mode, where c is the outcome's
+`click_ceilings`. The problem of `povm_problem` is solved for E/c, with the same multipliers λ.
+Alice's cutoff, with the tail weight w, moves a probability γ by at most
+
+    shift = min(c(1 − q)√w,  2√(c(1 − q)wγ) + c(1 − q)w),
+
+and lowers it by at most cw more. See "Decoy bounds" in docs/method.md.
+"""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -8,7 +17,7 @@ import numpy as np
 from decoysdp.decoy.povm_problem import EffectSdps, EffectSolver, WarmStart
 from decoysdp.decoy.yields import Yields, complement, widened
 from decoysdp.errors import InfeasibleStatisticsError
-from decoysdp.numerics.linalg import Array
+from decoysdp.numerics.linalg import ROUNDOFF, Array
 from decoysdp.protocols.observations import Observations
 from decoysdp.source.laser import laser_state
 from decoysdp.source.tags import Tag
@@ -31,6 +40,7 @@ class EffectMethod:
     solver: EffectSolver
     tolerance: float
     rarities: Array  # of the click outcomes
+    click_ceilings: Array
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,7 @@ class _Distinct:
     upper: Array
     signs: Array
     rarities: Array
+    click_ceilings: Array
     layout: Array  # the problem of each (lower or upper, state, click outcome)
 
 
@@ -61,7 +72,7 @@ def effect_yields(
     observations: Observations, tag: Tag, method: EffectMethod, start: WarmStart | None = None
 ) -> Steps[Yields]:
     """Bound each click outcome on its own. Equal problems, as symmetry gives, are solved once."""
-    distinct = _distinct_problems(observations, method.rarities)
+    distinct = _distinct_problems(observations, method)
     groups = _groups(observations, tag, method, distinct)
     if start:
         groups = [_started(group, distinct, start) for group in groups]
@@ -80,28 +91,37 @@ def effect_yields(
     bounds, gaps = np.zeros((2, len(distinct.signs)))
     multipliers = np.zeros(distinct.upper.shape)
     for group, result in zip(groups, results, strict=True):
-        bounds[group.members], gaps[group.members] = result.bounds - _REMOVAL_COST, result.gaps
+        bounds[group.members], gaps[group.members] = result.bounds, result.gaps
         multipliers[group.cells] = result.multipliers
+    c = distinct.click_ceilings
+    bounds = _lowered(bounds * c, c) - _REMOVAL_COST
     lower, upper = _intervals(bounds[distinct.layout], tag)
-    gap = float((gaps / distinct.rarities).max())
+    gap = float((gaps * c / distinct.rarities).max())
     return Yields(lower, upper, gap, multipliers[distinct.layout])
 
 
-def _distinct_problems(observations: Observations, rarities: Array) -> _Distinct:
+def _lowered(values: Array, ceilings: Array) -> Array:
+    """With room for the rounding of a product with the ceilings, or a quotient."""
+    return values - 2 * ROUNDOFF * (ceilings < 1) * abs(values)
+
+
+def _distinct_problems(observations: Observations, method: EffectMethod) -> _Distinct:
     intensities, states, outcomes = observations.upper.shape
     observed = np.concatenate([observations.lower, observations.upper])[..., 1:]
     rows = observed.reshape(2 * intensities, -1).T.tolist()
     numbers: dict[tuple[float, ...], int] = {}
+    kinds = list(zip(method.rarities.tolist(), method.click_ceilings.tolist(), strict=True))
     places = [
-        numbers.setdefault((*row, rarity), len(numbers))
-        for row, rarity in zip(rows, rarities.tolist() * states, strict=True)
+        numbers.setdefault((*row, *kind), len(numbers))
+        for row, kind in zip(rows, kinds * states, strict=True)
     ]
     table = np.array(2 * list(numbers))
     return _Distinct(
         lower=table[:, :intensities],
-        upper=table[:, intensities:-1],
+        upper=table[:, intensities:-2],
         signs=np.array([1.0, -1.0]).repeat(len(numbers)),
-        rarities=table[:, -1],
+        rarities=table[:, -2],
+        click_ceilings=table[:, -1],
         layout=np.add.outer([0, len(numbers)], places).reshape(2, states, outcomes - 1),
     )
 
@@ -118,13 +138,19 @@ def _groups(
     is_silent = distinct.upper[:, is_vacuum].min(axis=1, initial=1) <= SILENT_VACUUM
 
     # The cut moves ‖√E |√μ⟩‖ by at most √w, which beats the paper's ε wherever clicks are rare.
-    coherent = (1 - q) * tails
-    shift = np.minimum(coherences, 2 * np.sqrt(coherent * distinct.upper) + coherent)
-    lower = distinct.lower - tails - shift - _REMOVAL_COST
+    c = distinct.click_ceilings[:, None]
+    coherent = c * (1 - q) * tails
+    shift = np.minimum(c * coherences, 2 * np.sqrt(coherent * distinct.upper) + coherent)
+    lower = distinct.lower - c * tails - shift - _REMOVAL_COST
     upper = distinct.upper + shift + _REMOVAL_COST
     # The entropy can vary as the root of a small yield, hence the geometric mean.
     typical = min(observations.gain / tag.weight, 1) * distinct.rarities
     tolerances = method.tolerance * np.sqrt(typical * np.minimum(upper[:, 0] / tag.weight, 1))
+    lower, upper, tolerances = (
+        _lowered(lower / c, c),
+        -_lowered(-upper / c, c),
+        tolerances / c[:, 0],
+    )
 
     groups = []
     for first, chosen in enumerate([~is_silent, is_silent]):

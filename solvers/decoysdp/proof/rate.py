@@ -53,7 +53,7 @@ def from_dual(row: Row, certificate: Sequence[Entry]) -> Proved:
     for entry in certificate:
         pulses = [pulse(intensity, q, entry["cutoff"]) for intensity in intensities]
         tag = (fock_tag if True in is_fock else eigen_tag)(entry, pulses[0], q, devices)
-        lower, upper = proved_yields(entry, tag, pulses, seen, q)
+        lower, upper = proved_yields(entry, tag, pulses, seen, q, devices.click_ceilings)
         entropy += tag.weight * _entropy(entry, tag, devices, bob, lower, upper).max(0)
         for state, lows, highs in zip(devices.state_names, lower, upper, strict=True):
             yields[entry["block"], state, "no-click"] = 1 - sum(highs), 1 - sum(lows)
