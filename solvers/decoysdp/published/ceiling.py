@@ -30,8 +30,9 @@ from decoysdp.published.estimate import Estimate, binary_entropy
 Array = NDArray[Any]
 
 _MOST_PHOTONS = 40
-# Photon numbers share one yield once they can make no more than this share of the clicks.
-_TAIL = 1e-5
+# Photon numbers share one yield once they can make no more than this share of the clicks, and of
+# their standard deviation.
+_TAIL, _TAIL_IN_NOISE = 1e-5, 0.1
 # The weight of the entropy beside the misfit, times √events. It is small enough to move the fit by
 # a tiny share of a standard deviation, so it only chooses among the likeliest attacks.
 _TIE_BREAK = 1e-4
@@ -74,7 +75,7 @@ def likeliest_attack(record: Record, leak: float) -> Attack:
     program = _Program(record)
     x = program.solution()
     # Each class's events are shared out among the photon numbers as the attack would have them.
-    shared = record.is_key * record.counts / (program.counts_of @ x)
+    shared = record.is_key * record.counts / program.expected(x)[:-1]
     events = np.einsum("c,cnbv,v->nb", shared, program.by_origin[:, :2], x)
     phase_errors = x[[3, 2]] / x[1]
     single = float(events[1].sum())
@@ -92,8 +93,8 @@ class _Program:
     """A convex program, solved by a barrier method, in x = (y_0, y_1, w_1Z, w_1X, y_2, …)."""
 
     def __init__(self, record: Record) -> None:
-        self.clicks = float(record.counts.sum())
-        photons = _photon_probabilities(record.intensities, max(self.clicks, 1) / record.pulses)
+        self._pulses, clicks = record.pulses, float(record.counts.sum())
+        photons = _photon_probabilities(record, max(clicks, 1))
         numbers = len(photons)
         unit = np.eye(3 * numbers - 2)
         yields = unit[[0, *range(1, len(unit), 3)]]
@@ -101,17 +102,17 @@ class _Program:
         cells = np.stack([yields[:, None] - wrong, wrong], axis=2)  # (n, bases, 2, x)
         sent = record.pulses * record.probabilities * photons
         self.by_origin = np.einsum("cmbe,nmb,nbev->cnbv", record.shares, sent, cells)
-        self.counts_of = self.by_origin.sum(axis=(1, 2))
+        counts_of = self.by_origin.sum(axis=(1, 2))
         # The last row is for all other pulses, and gives their number less `pulses`.
-        self._rows = np.vstack([self.counts_of, -self.counts_of.sum(axis=0)])
-        self._seen = np.append(record.counts, record.pulses - self.clicks)
-        self._seen_rows = np.append(record.counts, -self.clicks)
+        self._rows = np.vstack([counts_of, -counts_of.sum(axis=0)])
+        self._seen = np.append(record.counts, record.pulses - clicks)
+        self._seen_rows = np.append(record.counts, -clicks)
         self._limits = np.vstack([unit[0], cells[1:].reshape(-1, len(unit)), -yields])
         self._room = np.repeat([0.0, 1.0], [len(self._limits) - numbers, numbers])
         # Key events for each unit of y_0 and of y_1, by basis.
         self._key = self.by_origin[record.is_key][:, [0, 1], :, [0, 1]].sum(axis=1)
         self._key_events = max(float(record.counts @ record.is_key), 1)
-        start = min(max(self.clicks, 1) / sent.sum(), 0.5)
+        start = min(max(clicks, 1) / sent.sum(), 0.5)
         self._start = start * (yields.sum(axis=0) + wrong[1:].sum(axis=(0, 1)) / 4)
 
     def misfit(self, x: Array) -> float:
@@ -123,7 +124,7 @@ class _Program:
     def solution(self) -> Array:
         tie_break = _TIE_BREAK / math.sqrt(self._key_events)
         last = len(self._limits) / (tie_break * _ACCURACY * self._key_events)
-        x, weight = self._start, 1 / max(self.clicks, 1)
+        x, weight = self._start, 1 / max(self._seen[:-1].sum(), 1)
         while weight < last:
             weight = min(weight * _BARRIER_STEP, last)
             x = self._centred(x, weight, weight * tie_break)
@@ -133,7 +134,8 @@ class _Program:
         """Newton's method on the weighted sum of the misfit, the entropy and the barrier."""
 
         def value(x: Array) -> float:
-            if (room := self._limits @ x + self._room).min() <= 0:
+            room = self._limits @ x + self._room
+            if min(room.min(), self.expected(x).min()) <= 0:
                 return math.inf
             single = [x[1] * (1 - binary_entropy(w / x[1])) for w in x[[3, 2]].tolist()]
             entropy = self._key[0].sum() * x[0] + self._key[1] @ single
@@ -154,10 +156,15 @@ class _Program:
             x, here = x + size * step, there
         return x
 
+    def expected(self, x: Array) -> Array:
+        """The attack's count of each class, and last of all other pulses."""
+        expected = self._rows @ x
+        expected[-1] += self._pulses
+        return expected
+
     def _derivatives(self, x: Array, of_misfit: float, of_entropy: float) -> tuple[Array, Array]:
         """The gradient, and a matrix J for which JᵀJ is the Hessian."""
-        excess = self._rows @ x - self._seen_rows
-        expected = np.append(self.counts_of @ x, self._seen[-1] + excess[-1])
+        excess, expected = self._rows @ x - self._seen_rows, self.expected(x)
         barrier = self._limits / (self._limits @ x + self._room)[:, None]
         slope = of_misfit * (excess / expected) @ self._rows - barrier.sum(axis=0)
         slope[0] += of_entropy * self._key[0].sum()
@@ -170,10 +177,11 @@ class _Program:
         return slope, np.vstack([fitted, curved, barrier])
 
 
-def _photon_probabilities(intensities: Array, click_rate: float) -> Array:
+def _photon_probabilities(record: Record, clicks: float) -> Array:
     """(photon numbers, intensities, bases): Poisson's, with the whole tail in the last number."""
-    numbers = np.arange(3, _MOST_PHOTONS)
-    is_enough = gammainc(numbers, intensities.max()) < _TAIL * click_rate
+    intensities, numbers = record.intensities, np.arange(3, _MOST_PHOTONS)
+    negligible = min(_TAIL * clicks, _TAIL_IN_NOISE * math.sqrt(clicks))
+    is_enough = record.pulses * gammainc(numbers, intensities.max()) < negligible
     last = int(numbers[is_enough].min(initial=_MOST_PHOTONS))
     n = np.arange(last)[:, None, None]
     below = np.exp(xlogy(n, intensities) - intensities - gammaln(n + 1))

@@ -8,13 +8,15 @@ import pyarrow as pa
 
 from decoysdp.proof import RejectedError
 from decoysdp.proof.claims import demand_results, prove_row
-from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
+from decoysweep.inputs.parameters.declarations import CLOSED_FORMS, PARAMETERS
 from decoysweep.keyrate.point.certified import why_uncertified
 from decoysweep.keyrate.point.seal import seal
 from decoysweep.keyrate.published.recomputing import fault_in
 from decoysweep.results.sweeps.evidence import Chunk
 
 Row = dict[str, Any]
+
+_DEFAULTS = {name: each.default for name, each in PARAMETERS.items()}
 
 
 class Verdict(NamedTuple):
@@ -60,7 +62,7 @@ def _checked(row: Row, stored: Row, yields: list[Row]) -> Verdict:
     dual, plan = stored["dual"], stored["plan"]
     rate, length = math.nan, None
     try:
-        proved = prove_row(row, dual, plan)
+        proved = prove_row(row, dual, plan, _DEFAULTS)
         rate, length = float(proved.rate), proved.length
         if not proved.rate >= rate:
             rate = math.nextafter(rate, 0)
