@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 def say_comparison(comparison: "Comparison | None") -> None:
     """None stands for counts that were given no key length."""
     say()
-    if comparison is None or not (comparison.entries or comparison.absences):
+    if comparison is None or not (comparison.entries or comparison.remarks):
         say("There is no key length to compare with the published analyses.")
         return
     header, rows = comparison.table()

@@ -35,7 +35,7 @@ _MOST_PHOTONS = 40
 _TAIL, _TAIL_IN_NOISE = 1e-5, 0.1
 # The weight of the entropy beside the misfit, times √events. It is small enough to move the fit by
 # a tiny share of a standard deviation, so it only chooses among the likeliest attacks.
-_TIE_BREAK = 1e-4
+_TIE_BREAK = 1e-5
 _ACCURACY = 1e-5  # of the entropy, as a share of the key events
 _BARRIER_STEP, _NEWTON_STEPS, _HALVINGS = 40.0, 30, 40
 

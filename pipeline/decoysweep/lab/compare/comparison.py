@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from decoysdp.published.ceiling import likeliest_attack
 from decoysdp.published.closed_forms import FORMS, closed_form, why_not
 from decoysdp.published.estimate import Estimate
+from decoysweep.inputs.parameters.declarations import RANGES, is_ideal
 from decoysweep.lab.compare.announced import Announced, NotApplicableError
 
 if TYPE_CHECKING:
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
 CEILING = "ceiling"
 TITLES = {name: form.title for name, form in FORMS.items()} | {CEILING: "Ceiling"}
 AS_IF_PERFECT = (
-    "The closed forms take the laser as perfect (q = 1) and the devices as exact. With any other "
-    "q, or any tolerance, their lengths are for comparison alone, and are no secure key."
+    "The closed forms take the laser as perfect (q = 1) and the devices as exact. Where that is "
+    "untrue, their lengths are for comparison alone, and are no secure key."
 )
 _OF_THE_CEILING = (
     "The ceiling is what an explicit attack that fits these counts leaves, less the leak. Its "
@@ -41,21 +42,21 @@ class Entry:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`entries` has those of `TITLES` that apply, and `absences` says why the others do not.
+    """`entries` has those of `TITLES` that apply, and `remarks` says why any other does not.
 
     `fault` is empty unless `ours` passes a valid ceiling. No key may then be taken.
     """
 
     ours: int
     entries: Mapping[str, Entry] = field(default_factory=dict)
-    absences: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
     fault: str = ""
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What must be read with the table."""
         notes = [AS_IF_PERFECT] * any(name in FORMS for name in self.entries)
-        return (*notes, *[_OF_THE_CEILING] * (CEILING in self.entries), *self.absences)
+        return (*notes, *[_OF_THE_CEILING] * (CEILING in self.entries), *self.remarks)
 
     def row(self) -> dict[str, Any]:
         """What `key --compare --json` adds to a block."""
@@ -87,7 +88,7 @@ class Comparison:
         """The inverse of `text`."""
         stored = json.loads(text)
         entries = {name: Entry(**entry) for name, entry in stored["entries"].items()}
-        return Comparison(stored["ours"], entries, tuple(stored["absences"]), stored["fault"])
+        return Comparison(stored["ours"], entries, tuple(stored["remarks"]), stored["fault"])
 
 
 def compare(
@@ -108,20 +109,22 @@ def compare(
     try:
         announced = Announced(plan, counts)
     except NotApplicableError as cause:
-        absence = f"The closed forms and the ceiling do not apply, since {cause}."
-        return Comparison(key_length, absences=(absence,))
-    entries, absences = _closed_forms(announced, leak)
+        remark = f"The closed forms and the ceiling do not apply, since {cause}."
+        return Comparison(key_length, remarks=(remark,))
+    entries, remarks = _closed_forms(announced, leak)
+    if entries and (stated := _imperfections(plan.settings)):
+        remarks.insert(0, f"Ours pays for the stated {', '.join(stated)}, and theirs do not.")
     try:
         ceiling = entries[CEILING] = _ceiling(announced, leak, pulses, plan.settings)
     except NotApplicableError as cause:
-        absences.append(f"There is no ceiling, since {cause}.")
-        return Comparison(key_length, entries, tuple(absences))
+        remarks.append(f"There is no ceiling, since {cause}.")
+        return Comparison(key_length, entries, tuple(remarks))
     fault = (
         f"our length passes the ceiling of {ceiling.key_length:,} bits that an explicit attack "
         "sets, which is a fault in decoysweep; take no key from this block, and please report it"
     )
     return Comparison(
-        key_length, entries, tuple(absences), fault if key_length > ceiling.key_length else ""
+        key_length, entries, tuple(remarks), fault if key_length > ceiling.key_length else ""
     )
 
 
@@ -129,18 +132,18 @@ def summed(comparisons: Iterable[Comparison]) -> Comparison:
     """A log's totals. An analysis that some block lacks is left out, as its sum would mislead."""
     blocks = list(comparisons)
     times = Counter(name for block in blocks for name in block.entries)
-    absences = list(dict.fromkeys(absence for block in blocks for absence in block.absences))
+    remarks = list(dict.fromkeys(remark for block in blocks for remark in block.remarks))
     entries = {}
     for name in TITLES:
         if 0 < times[name] < len(blocks):
-            absences.append(
+            remarks.append(
                 f"{TITLES[name]} has no total, since it applies to only {times[name]:,} of the "
                 f"{len(blocks):,} blocks. The output of --json has each block's."
             )
         elif times[name]:
             entries[name] = _total([block.entries[name] for block in blocks])
     ours = sum(block.ours for block in blocks if not block.fault)
-    return Comparison(ours, entries, tuple(absences))
+    return Comparison(ours, entries, tuple(remarks))
 
 
 def _closed_forms(announced: Announced, leak: int) -> tuple[dict[str, Entry], list[str]]:
@@ -148,13 +151,18 @@ def _closed_forms(announced: Announced, leak: int) -> tuple[dict[str, Entry], li
         block = announced.block(leak)
     except NotApplicableError as cause:
         return {}, [f"The closed forms do not apply, since {cause}."]
-    entries, absences = {}, []
+    entries, remarks = {}, []
     for name, form in FORMS.items():
         if why := why_not(name, block.intensities, block.key.errors is not None):
-            absences.append(f"{form.title}: does not apply, since {why}.")
+            remarks.append(f"{form.title}: does not apply, since {why}.")
         else:
             entries[name] = _entry(closed_form(name, block))
-    return entries, absences
+    return entries, remarks
+
+
+def _imperfections(settings: Mapping[str, Any]) -> list[str]:
+    names = [name for name in ("q", *RANGES) if not is_ideal(name, settings.get(name))]
+    return names + ["discrete_phases"] * bool(settings.get("discrete_phases"))
 
 
 def _ceiling(announced: Announced, leak: int, pulses: float, settings: Mapping[str, Any]) -> Entry:
