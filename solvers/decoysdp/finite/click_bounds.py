@@ -21,8 +21,8 @@ from decoysdp.source.models import Laser, SteppedLaser
 
 Choices = Mapping[str, Any]
 
-# In degrees. Between these, either rule for a decoy's phase may be the better.
-_NARROW_PHASE, _WIDE_PHASE = 4.0, 90.0
+# In degrees. Between these, either rule for a decoy's phase may be the better. They cross near 20.
+_NARROW_PHASE, _WIDE_PHASE = 8.0, 45.0
 
 
 def phase_rules(round_: Round) -> list[Choices]:

@@ -25,7 +25,7 @@ from decoysdp.source.laser import tail_weights
 # V is known at y = e^(−k × spacing), for k up to this.
 GRID = 64
 # Photon numbers that are rarer than this bear more of the coherent part's error.
-_RARE = 1e-10
+_RARE = 1e-7
 # Each ln(odds) is raised by these, relative and absolute, to cover rounding.
 _MARGIN, _ROUNDING = 1e-9, 1e-13
 
@@ -61,6 +61,10 @@ class ChangingPulse:
         tail = self._tail * (q + (1 - q) * (1 + 1 / share[..., 0]) * 2 / TAIL_SHARE)
         return Symbols(np.append(q * self.most, 1 - q), logs, tail)
 
+    def in_the_open(self, share: float) -> Symbols:
+        """For a pulse whose level Eve may know. "Coherent" has the odds 1 + `share` × ln r."""
+        return self.symbols(share * self.log_ratio)
+
 
 @dataclass(frozen=True)
 class Side:
@@ -69,10 +73,9 @@ class Side:
     q: float
     pulses: list[list[list[ChangingPulse]]]
     chances: list[Array]
-    coherent_share: float  # "coherent" has the odds 1 + this × ln r, where levels are known
 
     @staticmethod
-    def of(round_: Round, cutoff: int, coherent_share: float) -> "Side":
+    def of(round_: Round, cutoff: int) -> "Side":
         chances = round_.chances / np.maximum(round_.chances.sum(axis=0), 1e-300)
         if round_.followed_by_signal:
             chances = np.eye(len(chances))[:, :1] + 0 * chances
@@ -87,29 +90,29 @@ class Side:
             ]
             for by_level, _ in kinds
         ]
-        return Side(round_.q, pulses, list(kinds.values()), coherent_share)
+        return Side(round_.q, pulses, list(kinds.values()))
 
     @property
     def lags(self) -> int:
         return len(self.pulses[0][0])
 
-    def signals_slack(self, spacing: float) -> Array:
+    def signals_slack(self, spacing: float, share: float) -> Array:
         """τ at each F = e^(k × spacing), when the signals change and the levels are drawn."""
 
         def cases(lag: int) -> list[Symbols]:
             found = []
             for by_level, chances in zip(self.pulses, self.chances, strict=True):
-                weights, logs, tail = self._known(by_level[0][lag])
+                weights, logs, tail = by_level[0][lag].in_the_open(share)
                 weights = np.append(chances[0] * weights, chances[1:].sum())
                 found.append(Symbols(weights, np.append(logs, 0), chances[0] * tail))
             return found
 
         return _slacks([cases(lag) for lag in range(self.lags)], spacing)
 
-    def followers_slack(self, spacing: float) -> Array:
+    def followers_slack(self, spacing: float, share: float) -> Array:
         """τ_K at each K = e^(k × spacing), when pulses of any levels change."""
         cases = [
-            [self._known(level[lag]) for by_level in self.pulses for level in by_level]
+            [level[lag].in_the_open(share) for by_level in self.pulses for level in by_level]
             for lag in range(self.lags)
         ]
         return _slacks(cases, spacing)
@@ -128,9 +131,6 @@ class Side:
             left = np.maximum(factors[:, None] * surplus[:, None] - cover[:, None], 0).sum(axis=2)
             worst = np.maximum(worst, left + np.outer(surplus.sum(axis=1), slacks) + tail[:, None])
         return worst * (1 + _MARGIN)
-
-    def _known(self, pulse: ChangingPulse) -> Symbols:
-        return pulse.symbols(self.coherent_share * pulse.log_ratio)
 
 
 def _slacks(by_lag: Sequence[Sequence[Symbols]], spacing: float) -> Array:

@@ -7,6 +7,7 @@ had. The steps are those of "Patterning" in docs/finite.md. The certificate only
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 from flint import arb
 
@@ -34,7 +35,7 @@ class ChangingPulse:
         logs = [(n - span.low).max(span.high - n) * self.log_ratio for n in range(cutoff + 1)]
         bend = span.high * (self.log_ratio.expm1() - self.log_ratio)
         errors, self._odds = [((x + bend) / 2).expm1() for x in logs], [x.exp() for x in logs]
-        sizes = [(1 + 1e-10 / (p + 1e-100)).sqrt() for p in self._most]
+        sizes = [(1 + 1e-7 / (p + 1e-100)).sqrt() for p in self._most]
         total = sum(x / g for x, g in zip(errors, sizes, strict=True)) / (1 - TAIL_SHARE)
         self._coherent = [x * g * total * (1 - q) / q for x, g in zip(errors, sizes, strict=True)]
         self._q, self._tail = q, tail_past(span.high, cutoff)
@@ -63,28 +64,35 @@ def side_bounds(
 ) -> list[tuple[arb, arb]]:
     """(F, τ) for each of the certificate's choices. The tables are by level and state."""
     lags, listed = range(source.lags), plan["side_bounds"]
-    choices = balls.table(listed, len(listed) // (2 + len(lags)), 2 + len(lags), "a side's bound")
+    choices = balls.table(listed, len(listed) // (4 + len(lags)), 4 + len(lags), "a side's bound")
     if source.q.is_zero():
         return [(arb(1), arb(1))] * len(choices)
     states = _states(source, intensities, chances, plan["side_cutoff"])
-    share = within(plan["side_coherent_share"], "side_coherent_share")
     first, second = (within(x, "a grid's spacing", 1e-12, 1) for x in plan["side_spacings"])
 
-    def known(pulse: ChangingPulse) -> Symbols:
+    def known(pulse: ChangingPulse, share: float) -> Symbols:
         return pulse.symbols(share * pulse.log_ratio)
 
-    def if_a_signal(state: State, lag: int) -> Symbols:
-        (symbols, tail), (p, *others) = known(state.pulses[0][lag]), state.chances
+    def if_a_signal(state: State, lag: int, share: float) -> Symbols:
+        (symbols, tail), (p, *others) = known(state.pulses[0][lag], share), state.chances
         return [*((p * w, odds) for w, odds in symbols), (sum(others, arb(0)), arb(1))], p * tail
 
-    signals = _slacks([[if_a_signal(each, lag) for each in states] for lag in lags], first)
-    any_level = [[known(level[lag]) for each in states for level in each.pulses] for lag in lags]
-    followers, bounds = _slacks(any_level, second), []
-    for first_place, second_place, *shares in choices:
-        (factor, slack), later = (
-            signals[int(float(first_place))],
-            followers[int(float(second_place))],
-        )
+    @cache
+    def signals(share: float) -> list[tuple[arb, arb]]:
+        """The signals change, and each pulse's level is drawn."""
+        return _slacks([[if_a_signal(each, lag, share) for each in states] for lag in lags], first)
+
+    @cache
+    def followers(share: float) -> list[tuple[arb, arb]]:
+        """Every pulse changes, and has the worst level."""
+        levels = [level for each in states for level in each.pulses]
+        return _slacks([[known(level[lag], share) for level in levels] for lag in lags], second)
+
+    bounds = []
+    for choice in choices:
+        (share, place, later_share, later_place), shares = map(float, choice[:4]), choice[4:]
+        factor, slack = signals(share)[int(place)]
+        later = followers(later_share)[int(later_place)]
         for lag, r in enumerate(shares):
             demand(r > 0, "each share of a side's bound is positive")
             worst = max(_hidden(each, lag, source.q, r, *later).upper() for each in states)
@@ -97,9 +105,9 @@ def _states(
     source: Source, intensities: Sequence[Sequence[float]], chances: Table, cutoff: int
 ) -> list[State]:
     """States that are alike in all that matters here count once."""
-    kinds = {}
+    kinds: dict[tuple[Any, ...], list[arb]] = {}
     for means, sent in zip(zip(*intensities, strict=True), zip(*chances, strict=True), strict=True):
-        if not (total := sum(sent)).is_zero():
+        if not (total := sum(sent, arb(0))).is_zero():
             given = [each / total for each in sent]
             key = (means, *map(float, given))
             known = kinds.setdefault(key, given)
