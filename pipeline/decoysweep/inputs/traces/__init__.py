@@ -1,0 +1,1 @@
+"""Bench traces, with a row for each pulse, read a piece at a time."""
