@@ -15,6 +15,7 @@ from decoysdp.errors import (
 from decoysdp.lazy import lazy_attributes
 
 if TYPE_CHECKING:
+    from decoysdp.asymptotic.any_states import KeyRateBound, key_rate_bound
     from decoysdp.decoy.any_states import YieldBounds, yield_bounds
     from decoysdp.protocols.base import Announcement, CrossClicks, Device, Protocol
     from decoysdp.source.diagonalise import Diagonalisation, approximate_diagonalisation
@@ -30,6 +31,7 @@ __all__ = [
     "Diagonalisation",
     "InfeasibleStatisticsError",
     "InputError",
+    "KeyRateBound",
     "NotHermitianError",
     "NotPositiveError",
     "ProjectedState",
@@ -39,6 +41,7 @@ __all__ = [
     "SolverUnavailableError",
     "YieldBounds",
     "approximate_diagonalisation",
+    "key_rate_bound",
     "laser_state",
     "project",
     "q_from_phase_densities",
@@ -56,6 +59,7 @@ __getattr__ = lazy_attributes(
     __name__,
     {
         "source.diagonalise": ("Diagonalisation", "approximate_diagonalisation"),
+        "asymptotic.any_states": ("KeyRateBound", "key_rate_bound"),
         "decoy.any_states": ("YieldBounds", "yield_bounds"),
         "source.laser": ("laser_state",),
         "source.phase": ("q_from_phase_densities", "q_from_visibility"),

@@ -133,7 +133,7 @@ def test_a_profile_as_people_save_it(tmp_path, text):
         ("time_s,loss_db\n0,-30\n", "line 2: loss_db: must be from 0"),
         ("time_s,loss_db\n0,30\n1,\n", "line 3: loss_db"),
         ("loss_db\n30\n#N/A\n31\n", "line 3: loss_db: '#N/A'"),
-        ("time_s,loss_db\n0,30\n1,30\n2,30\n9,30\n", "line 5: the time steps by 7"),
+        ("time_s,loss_db\n0,30\n1,30\n2,30\n4.5,30\n", "line 5: the time steps by 2.5"),
         ('note,loss_db\n"cloud,30\nclear,30\n', "never closed"),
         ("loss_db\n" + "30\n" * 10_001, "limit of 10,000"),
         (None, "cannot be read"),

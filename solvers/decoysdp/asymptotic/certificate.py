@@ -4,6 +4,7 @@ from typing import Any
 
 from decoysdp.asymptotic.rate import Rate
 from decoysdp.entropy.formulation import has_exact_source
+from decoysdp.entropy.problem import EntropyBound, KeyTerm
 from decoysdp.numerics.linalg import flattened
 
 
@@ -12,14 +13,10 @@ def certificate_of(rate: Rate) -> list[dict[str, Any]] | None:
     entries = []
     of_vacuum = rate.vacuum.multipliers if rate.vacuum else None
     for block in rate.blocks:
-        dual, multipliers = block.entropy.dual, block.yields.multipliers
+        multipliers = block.yields.multipliers
         if multipliers is None:
             return None
         exact = block.tag.photons is not None
-        terms = [
-            term.witness(*logarithms)
-            for term, logarithms in zip(block.terms, block.entropy.logarithms, strict=True)
-        ]
         entries.append(
             {
                 "block": block.tag.block,
@@ -34,10 +31,17 @@ def certificate_of(rate: Rate) -> list[dict[str, Any]] | None:
                     else flattened(block.source)
                 ),
                 "decoy_multipliers": flattened(multipliers),
-                "yield_multipliers": flattened(dual.rows),
-                "trace_multiplier": flattened(dual.trace),
-                "terms": terms,
+                **entropy_certificate(block.terms, block.entropy),
                 **({} if of_vacuum is None else {"vacuum_multipliers": flattened(of_vacuum)}),
             }
         )
     return entries
+
+
+def entropy_certificate(terms: tuple[KeyTerm, ...], entropy: EntropyBound) -> dict[str, Any]:
+    """The key-rate SDP's part: y, Y, and each term's k, L and M."""
+    return {
+        "yield_multipliers": flattened(entropy.dual.rows),
+        "trace_multiplier": flattened(entropy.dual.trace),
+        "terms": [term.witness(*x) for term, x in zip(terms, entropy.logarithms, strict=True)],
+    }

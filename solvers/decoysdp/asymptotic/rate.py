@@ -26,7 +26,7 @@ from decoysdp.source.tags import Tag, make_tags, vacuum_tag
 from decoysdp.steps import Job, Steps, together
 
 # Covers the rounding of the tags' weights, of their sum, and of the change from nats to bits.
-_ENTROPY_MARGIN = 1e-12
+ENTROPY_MARGIN = 1e-12
 # A gap is worth a warning above this share of what it is a gap in.
 _LOOSE_SHARE = 1e-3
 # The decoy problems magnify the cut's cost some ten times.
@@ -81,7 +81,7 @@ class Rate:
     @cached_property
     def entropy(self) -> float:
         bits = sum(each.tag.weight * each.entropy.bound for each in self.blocks)
-        return (1 - _ENTROPY_MARGIN) * bits
+        return (1 - ENTROPY_MARGIN) * bits
 
     @property
     def gap(self) -> float:

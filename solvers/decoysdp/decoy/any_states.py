@@ -37,16 +37,30 @@ def yield_bounds(
 ) -> YieldBounds:
     """Bound Tr[F_j Φ(σ_i)] over all channels Φ that give the statistics Tr[Γ_l Φ(ρ_k)].
 
-    `statistics` has shape (states, povm) for values, or (states, povm, 2) for intervals. The POVM
-    elements need not be complete, and `virtual_povm` defaults to `povm`. Pass a truncated state as
-    a `ProjectedState`. A bare matrix that lacks a weight w ≤ 1e-12 of its trace is taken as
-    truncated, which widens its statistics by √w. `ProjectedState(matrix, 0, 0)` says that only
-    rounding is missing.
+    Args:
+        states: The density matrices ρ_k that Alice sends. Pass a truncated one as a
+            `ProjectedState`. A bare matrix that lacks a weight w ≤ 1e-12 of its trace is taken as
+            truncated, which widens its statistics by √w. `ProjectedState(matrix, 0, 0)` says that
+            only rounding is missing.
+        povm: Bob's outcomes Γ_l, which need not be complete.
+        statistics: An array (states, povm) of values, or (states, povm, 2) of intervals.
+        virtual_states: The states σ_i whose yields are wanted.
+        virtual_povm: The outcomes F_j whose yields are wanted. The default is `povm`.
+        outside_weight: For a truncated measurement space, a bound W, for each state or for all, on
+            the output's weight beyond the cut. Give the elements' corners then. Every element must
+            commute with the cut.
+        virtual_povm_inside: Bound each F_j's corner alone (the paper's thmFiniteSDPFiniteObjPOVM),
+            and not the whole F_j (thmFiniteSDP).
+        solver: `clarabel` or `mosek`.
 
-    If the measurement space is truncated too, give the elements' corners, and in `outside_weight`
-    a bound W, for each state or for all, on the output's weight beyond the cut. Every element must
-    commute with the cut. The result then bounds the whole F_j (thmFiniteSDP), or with
-    `virtual_povm_inside` its corner alone (thmFiniteSDPFiniteObjPOVM).
+    Returns:
+        Certified bounds on each yield, which `key_rate_bound` turns into a rate.
+
+    Raises:
+        InputError: A matrix or the statistics are malformed.
+        InfeasibleStatisticsError: The bounds cross, so no channel gives the statistics.
+
+    The statistics of |0⟩ and |1⟩ bound those of |+⟩:
 
     >>> zero, one, plus = np.diag([1, 0]), np.diag([0, 1]), np.full((2, 2), 0.5)
     >>> found = yield_bounds(
@@ -58,17 +72,17 @@ def yield_bounds(
     require(solver)
     actual = [checked_state(state, f"states[{k}]") for k, state in enumerate(states)]
     virtual = [checked_state(s, f"virtual_states[{i}]") for i, s in enumerate(virtual_states)]
-    elements = _elements(povm, "povm")
-    wanted = elements if virtual_povm is None else _elements(virtual_povm, "virtual_povm")
+    elements = checked_povm(povm, "povm")
+    wanted = elements if virtual_povm is None else checked_povm(virtual_povm, "virtual_povm")
     matrices = checks.same_size([state.matrix for state in actual], "states")
     targets = checks.same_size([state.matrix for state in virtual], "virtual_states")
     checks.same_size([matrices[0], targets[0]], "states and virtual_states")
     checks.same_size([elements[0], wanted[0]], "povm and virtual_povm")
-    lower, upper = _intervals(statistics, (len(actual), len(elements)))
+    lower, upper = checked_intervals(statistics, (len(actual), len(elements)), "statistics")
 
     tails = np.array([[state.weight] for state in actual])
     coherences = np.array([[state.coherence] for state in actual])
-    spans = _blocks(np.concatenate([elements, wanted]))
+    spans = diagonal_blocks(np.concatenate([elements, wanted]))
     measured = [elements[:, span][:, :, span] for span in spans]
     asked = [wanted[:, span][:, :, span] for span in spans]
     scale = float(upper.max()) or 1.0
@@ -105,23 +119,25 @@ def yield_bounds(
     return YieldBounds(np.maximum(low, 0), np.minimum(high, 1), gap)
 
 
-def _elements(povm: Sequence[ArrayLike], name: str) -> Array:
+def checked_povm(povm: Sequence[ArrayLike], name: str) -> Array:
     return checks.same_size(
         [checks.povm_element(element, f"{name}[{j}]") for j, element in enumerate(povm)], name
     )
 
 
-def _intervals(statistics: ArrayLike, shape: tuple[int, int]) -> tuple[Array, Array]:
-    values = checks.real_numbers(statistics, "statistics")
+def checked_intervals(
+    statistics: ArrayLike, shape: tuple[int, int], name: str
+) -> tuple[Array, Array]:
+    values = checks.real_numbers(statistics, name)
     if values.shape not in (shape, (*shape, 2)):
-        raise ShapeError(f"statistics must have shape {shape} or {(*shape, 2)}, not {values.shape}")
+        raise ShapeError(f"{name} must have shape {shape} or {(*shape, 2)}, not {values.shape}")
     lower, upper = (values, values) if values.ndim == 2 else (values[..., 0], values[..., 1])
     slack = checks.INPUT_TOLERANCE
     impossible = (lower > upper) | (upper < -slack) | (lower > 1 + slack)
     if impossible.any():
         state, outcome = (int(index) for index in np.argwhere(impossible)[0])
         raise InfeasibleStatisticsError(
-            f"statistics[{state}][{outcome}] holds no probability", ((state, outcome),)
+            f"{name}[{state}][{outcome}] holds no probability", ((state, outcome),)
         )
     return np.clip(lower, 0, 1) * (1 - slack), np.clip(upper, 0, 1) * (1 + slack)
 
@@ -135,7 +151,7 @@ def _outside_weights(outside_weight: ArrayLike, count: int) -> Array:
     return np.broadcast_to(weights, (count,))[:, None]
 
 
-def _blocks(elements: Array) -> list[Array]:
+def diagonal_blocks(elements: Array) -> list[Array]:
     """The index sets on which all elements are block-diagonal, as the channel's output may be."""
     count, labels = connected_components(elements.any(axis=0), directed=False)
     return [np.flatnonzero(labels == label) for label in range(count)]

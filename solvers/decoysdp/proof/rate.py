@@ -8,13 +8,13 @@ from typing import Any
 from flint import arb
 
 from decoysdp.proof import balls
-from decoysdp.proof.balls import Table, demand, proving
+from decoysdp.proof.balls import Matrix, Table, demand, proving
 from decoysdp.proof.channel import demand_feasible, key_costs
 from decoysdp.proof.devices import Devices, Row
 from decoysdp.proof.laser import proved_q, pulse
 from decoysdp.proof.link import least_leak, observed, weighted
 from decoysdp.proof.ranges import Enclosure, exact
-from decoysdp.proof.tags import Tag, eigen_tag, fock_tag
+from decoysdp.proof.tags import eigen_tag, fock_tag
 from decoysdp.proof.yields import proved_yields
 
 Entry = Mapping[str, Any]
@@ -54,7 +54,7 @@ def from_dual(row: Row, certificate: Sequence[Entry]) -> Proved:
         pulses = [pulse(intensity, q, entry["cutoff"]) for intensity in intensities]
         tag = (fock_tag if True in is_fock else eigen_tag)(entry, pulses[0], q, devices)
         lower, upper = proved_yields(entry, tag, pulses, seen, q, devices.click_ceilings)
-        entropy += tag.weight * _entropy(entry, tag, devices, bob, lower, upper).max(0)
+        entropy += tag.weight * proved_entropy(entry, tag.source, devices, bob, lower, upper).max(0)
         for state, lows, highs in zip(devices.state_names, lower, upper, strict=True):
             yields[entry["block"], state, "no-click"] = 1 - sum(highs), 1 - sum(lows)
             for outcome, low, high in zip(devices.outcome_names, lows, highs, strict=True):
@@ -73,15 +73,15 @@ def less_leak(row: Row, entropy: arb, devices: Devices, signal: Table, yields: A
     return Proved(max((entropy - leak).lower(), arb(0)), entropy, leak, yields=yields)
 
 
-def _entropy(
-    entry: Entry, tag: Tag, devices: Devices, bob: Enclosure, lower: Table, upper: Table
+def proved_entropy(
+    entry: Entry, factor: Matrix, devices: Devices, bob: Enclosure, lower: Table, upper: Table
 ) -> arb:
-    """Each announcement gives at least Tr KρK†(L − M) nats.
+    """Each announcement gives at least Tr KρK†(L − M) nats. `factor` is V.
 
     A rate's multipliers are stored with the sign opposite to a plan's. So their sum is at least
     Tr Y + Σ y_ij × (the yield's worse end).
     """
-    source, inputs = tag.source.tolist(), tag.source.ncols()
+    source, inputs = factor.tolist(), factor.ncols()
     y = balls.table(entry["yield_multipliers"], len(source), len(lower[0]), "the yield multipliers")
     trace = balls.hermitian(entry["trace_multiplier"], inputs, "the trace multiplier")
     costs = key_costs(entry["terms"], source, devices, bob, lambda *each: each[2] - each[3])
