@@ -17,9 +17,10 @@ from decoysweep.inputs.counts.options import Pairs
 from decoysweep.inputs.parameters.keywords import CountsKeywords
 from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.inputs.specs.spec import SpecSource
-from decoysweep.keyrate.plans.classes import counts_by_class, is_pooled, key_tallies
+from decoysweep.keyrate.plans.classes import counts_by_class, key_tallies
 from decoysweep.keyrate.point.key_rate import solve
 from decoysweep.lab.block.cautions import held_warnings
+from decoysweep.lab.block.forecast import fitted_round
 from decoysweep.lab.block.given_settings import FOR_LATER_BLOCKS, settings_and_reading
 from decoysweep.lab.block.measured_link import Setup
 from decoysweep.lab.block.misfit import FitReport, fit_of
@@ -100,7 +101,7 @@ def _rate(case: Case) -> MeasuredRate:
     rate = _by_joint_problem(setup) if setup.is_joint else _by_intervals(setup)
     if rate.status == "infeasible":
         return replace(rate, code="misfit")
-    round_ = _tested_round(setup)
+    round_ = fitted_round(setup)
     check, counts = MultiClickCheck(round_, setup.given), counts_by_class(setup.table, round_)
     if objection := check.objection(counts, setup.confidence):
         return MeasuredRate(
@@ -190,15 +191,7 @@ def _by_joint_problem(setup: Setup) -> MeasuredRate:
 
 def _test_of_fit(setup: Setup) -> FitReport:
     """The test that a forecast makes by default, so that the two agree."""
-    return fit_of(setup.table, _tested_round(setup), setup.confidence)
-
-
-def _tested_round(setup: Setup) -> Round:
-    gives_key = setup.recorded()
-    if is_pooled(setup.table, setup.protocol):
-        return setup.round(gives_key, _OPENED)
-    gives_key[:, 1:] = False
-    return setup.round(gives_key, 0)
+    return fit_of(setup.table, fitted_round(setup), setup.confidence)
 
 
 def _largest_leak(setup: Setup, round_: Round, confidence: float) -> float:

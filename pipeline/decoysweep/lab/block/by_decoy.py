@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from decoysdp.finite.rounds import Round
 from decoysweep.inputs.parameters.declarations import BY_DECOY
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 
 RANGES_BY_DECOY = tuple(name for name in BY_DECOY if name != "decoy_probabilities")
+SAME = 1e-9  # relative, for a number that has been through a file
 
 
 def in_the_order(settings: Mapping[str, Any], places: Sequence[int]) -> dict[str, Any]:
@@ -21,3 +23,10 @@ def faintest_first(plan: KeyPlan) -> dict[str, Any]:
     places = round_.intensities[1:].sum(axis=1).argsort(kind="stable").tolist()
     chances = tuple(round_.chances[1:].sum(axis=1)[places].tolist())
     return in_the_order(plan.settings, places) | {"decoy_probabilities": chances}
+
+
+def is_within_range(found: float, planned: float, round_: Round, level: int) -> bool:
+    """Whether an intensity is the planned one, within that level's own tolerance."""
+    own = round_.decoy_tolerances
+    tolerance = own[level - 1] if level and own else round_.intensity_tolerance
+    return abs(found - planned) <= (tolerance + SAME) * planned + round_.intensity_floor

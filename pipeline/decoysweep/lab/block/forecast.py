@@ -14,7 +14,6 @@ from decoysdp.errors import InputError
 from decoysdp.finite.planning import best_plan
 from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
-from decoysdp.source.phase import blocks_in_a_run
 from decoysdp.steps import run_here
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.keyrate.plans.classes import fingerprint, is_pooled, key_tallies
@@ -36,7 +35,7 @@ def forecast(
     file: CountsFile, given: dict[str, Any], confidence: float, unrecorded: bool
 ) -> KeyLength:
     setup = set_up(file, given, confidence, unrecorded, is_finite=True)
-    table, round_ = setup.table, _fitted_round(setup)
+    table, round_ = setup.table, fitted_round(setup)
     fit = fit_of(table, round_, confidence)
     pulses = given.get("pulses") or table.pulses
     result = KeyLength(
@@ -67,7 +66,7 @@ def forecast(
         status="ok" if terms.bits else "no_key",
         code=code,
         message=message,
-        key_length=terms.bits * blocks_in_a_run(setup.point.phase_model),
+        key_length=terms.bits * (1 + plan.is_for_one_half),
         notes=setup.notes + _notes(plan),
         terms=terms,
         counts=tuple(counts.tolist()),
@@ -75,7 +74,8 @@ def forecast(
     )
 
 
-def _fitted_round(setup: Setup) -> Round:
+def fitted_round(setup: Setup) -> Round:
+    """The round in which the counts are put to the test of fit."""
     table, given = setup.table, setup.given
     pooled = is_pooled(table, setup.protocol)
     has_secret_x = any(count and a for level in table.levels for a, count in level.unopened.items())
@@ -126,7 +126,7 @@ def _planned(setup: Setup, round_: Round, chances: Array, pulses: float) -> tupl
     is_stated = setup.given.keys() >= {"decoy_probabilities", "z_probability"} or all(
         level.probabilities for level in setup.table.levels
     )
-    in_block = pulses / blocks_in_a_run(setup.point.phase_model)
+    in_block = pulses / (2 if setup.point.phase_model == "correlated" else 1)
     leaks = round_.leak_caps(rates, setup.point.f_ec)
     plan = KeyPlan(
         settings=settings,

@@ -18,13 +18,12 @@ from decoysweep.keyrate.plans.classes import fingerprint
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.keyrate.plans.settings import ADDED_SETTINGS, with_the_rounds_z
 from decoysweep.lab.block import sent_probabilities
-from decoysweep.lab.block.by_decoy import faintest_first
+from decoysweep.lab.block.by_decoy import SAME, faintest_first, is_within_range
 from decoysweep.lab.block.causes import RefusedError
 from decoysweep.lab.block.cautions import warn
 from decoysweep.lab.block.leak import Leak, leak_of, may_keep_to
 from decoysweep.lab.block.scheme import Scheme, places_of
 
-_SAME = 1e-9  # relative, for a number that has been through a file
 _OTHER_SIZE = 0.01
 # The cap is one code for error correction's messages, and telling their total is another. Where the
 # errors choose between the two, they share Kraft's sum: the second has 2^-20 of it, and the first
@@ -106,7 +105,7 @@ def _agree(given: Any, planned: Any) -> bool:
     if isinstance(given, tuple | list):
         return len(given) == len(planned or ()) and all(map(_agree, given, planned or ()))
     if isinstance(given, float) and isinstance(planned, float):
-        return math.isclose(given, planned, rel_tol=_SAME)
+        return math.isclose(given, planned, rel_tol=SAME)
     return bool(given == planned)
 
 
@@ -127,8 +126,7 @@ def in_the_plans_order(table: Table, plan: KeyPlan) -> Table:
         for state, found, planned in zip(
             round_.protocol.state_names, level.intensities, round_.intensities[m], strict=True
         ):
-            allowed = (round_.intensity_tolerance + _SAME) * planned + round_.intensity_floor
-            if abs(found - planned) > allowed:
+            if not is_within_range(found, planned, round_, m):
                 raise RefusedError(
                     f"the counts contradict the plan: at level {level.name}, state {state} has the "
                     f"intensity {found:.12g}, and the plan has {planned:.12g}"

@@ -10,9 +10,11 @@ from decoysweep.inputs.counts.options import OPTIONS, checked_reading
 from decoysweep.inputs.counts.reading import Reading
 from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.inputs.parameters.named_files import DeviceText
+from decoysweep.inputs.parameters.plugins import DEVICE, has_active_receiver
 from decoysweep.inputs.parameters.point import known_name
 from decoysweep.inputs.parameters.values import checked_setting
 from decoysweep.keyrate.plans.settings import ADDED_SETTINGS
+from decoysweep.lab.block.by_decoy import is_within_range
 from decoysweep.lab.block.cautions import warn
 from decoysweep.lab.block.spec_settings import spec_settings
 
@@ -23,7 +25,6 @@ if TYPE_CHECKING:
 FOR_LATER_BLOCKS = ("pulses", "decoy_probabilities")
 _FOR_THE_READER = (*FOR_LATER_BLOCKS, "signal_intensity", "z_probability", "bob_z_probability")
 _MAY_BE_FOUND = ("signal_intensity", "test_fraction")
-_SAME = 1e-9  # relative
 
 
 def settings_and_reading(
@@ -49,7 +50,9 @@ def settings_and_reading(
         kept = {*plan.settings, *ADDED_SETTINGS, *planned, "key_bases", "clock_rate_hz"}
         designed = {k: v for k, v in designed.items() if k in kept}
     design = {name: known[name] for name in _FOR_THE_READER if name in known}
-    is_bb84 = known.get("protocol", "bb84") in ("bb84", "bb84-passive")
+    protocol = known.get("protocol", "bb84")
+    is_file = isinstance(protocol, DeviceText)
+    is_bb84 = has_bobs_z(DEVICE, protocol.text) if is_file else has_bobs_z(protocol, None)
     reading = replace(
         checked_reading(keywords),
         intensities=intensities,
@@ -64,18 +67,23 @@ def settings_and_reading(
     return used, replace(reading, notes=(*notes, *(f"Of the spec: {x}." for x in caveats)))
 
 
+def has_bobs_z(protocol: str, device_text: str | None) -> bool:
+    """Whether Bob has a `bob_z_probability`, which follows Alice's unless it is given."""
+    return protocol == "bb84-passive" or has_active_receiver(protocol, device_text)
+
+
 def _in_words(value: Any) -> str:
     return "as in its device file" if isinstance(value, DeviceText) else as_in_a_spec(value)
 
 
 def _check_intensities(designed: tuple[float, ...], plan: "KeyPlan") -> None:
     """Named levels take the plan's intensities, so no table would show that the spec's differ."""
-    round_ = plan.round
-    planned = sorted(round_.intensities.mean(axis=1).tolist())
-    share, floor = round_.intensity_tolerance + _SAME, round_.intensity_floor
-    pairs = zip(sorted(designed), planned, strict=False)
+    means = plan.round.intensities.mean(axis=1).tolist()
+    levels = sorted(range(len(means)), key=means.__getitem__)
+    planned, pairs = sorted(means), zip(levels, sorted(designed), strict=False)
     if designed and (
-        len(designed) != len(planned) or any(abs(x - y) > share * y + floor for x, y in pairs)
+        len(designed) != len(planned)
+        or not all(is_within_range(x, means[m], plan.round, m) for m, x in pairs)
     ):
         raise InputError(
             f"spec: has the intensities {as_in_a_spec(tuple(sorted(designed)))}, and the plan has "

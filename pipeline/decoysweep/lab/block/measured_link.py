@@ -18,6 +18,7 @@ from decoysweep.keyrate.plans.settings import round_of
 from decoysweep.keyrate.point.no_key import evident_cause
 from decoysweep.lab.block import sent_probabilities
 from decoysweep.lab.block.cautions import warn
+from decoysweep.lab.block.given_settings import has_bobs_z
 from decoysweep.lab.block.multi_clicks import lacks_cross_clicks
 from decoysweep.lab.block.verdicts import UNEVEN_POOLING, Cause
 
@@ -163,7 +164,7 @@ def _take_z_from_the_table(values: dict[str, Any], table: Table, point: Point) -
     shown = sent_probabilities.shown_z_probability(table.levels, protocol)
     if shown and (listed := sent_probabilities.listed_chances(table, protocol)) is not None:
         shown = sent_probabilities.z_in(listed, protocol)
-    is_bb84 = point.protocol in ("bb84", "bb84-passive")
+    is_bb84 = has_bobs_z(point.protocol, point.device_text)
     if shown is None:
         return ("The table hides how often each basis was sent. It is taken to be half the time.",)
     if ":" not in point.protocol:

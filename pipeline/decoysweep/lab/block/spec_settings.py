@@ -27,8 +27,9 @@ def spec_settings(
     what the proof says of its detectors."""
     spec = load_spec(source)
     point = next(iter(spec))
+    is_trusted = trusts_dark_counts(point.protocol, point.device_text)
     # The counts show the loss, unless it also sets the afterpulses that Bob's model must hold.
-    may_differ = () if point.afterpulse and trusts_dark_counts(point.protocol) else _OF_THE_CHANNEL
+    may_differ = () if point.afterpulse and is_trusted else _OF_THE_CHANNEL
     if swept := [k for k, values in spec.axes.items() if len(values) > 1 and k not in may_differ]:
         raise InputError(
             f"spec: must have one point, but has {len(spec):,}; it sweeps {', '.join(swept)}"
@@ -67,7 +68,7 @@ def spec_settings(
     # The table's own intensity may be a measured one, so name the signal only if that is needed.
     if intensities and intensities[0] == max(intensities):
         del stated["signal_intensity"]
-    if (point.afterpulse or point.dark_count_profile) and trusts_dark_counts(point.protocol):
+    if (point.afterpulse or point.dark_count_profile) and is_trusted:
         if has_plan and point.optimised_settings:  # its range is for the settings that it found
             stated = {k: v for k, v in stated.items() if k not in ("protocol", "dark_count_max")}
         elif "dark_count_max" not in given:

@@ -95,7 +95,7 @@ def stated_scheme(
         classes=numbers[0],
         key_classes=numbers[1],
     )
-    return Scheme(round_, plan_settings(point, round_), places)
+    return Scheme(round_, plan_settings(point, round_, is_one_half=is_one_half), places)
 
 
 def _of_the_device(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Why counts do not fit, or give no key. A remedy is named only once it was solved, and worked."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -88,20 +89,37 @@ def explained(result: Result, case: Case, analyse: Analysis) -> Result:
 def _that_fit(case: Case, analyse: Analysis) -> list[_Remedy]:
     """Exact descriptions come before ranges, which fit more and so tell less."""
 
+    def if_it_may_fit(changed: Case) -> KeyLength | MeasuredRate:
+        if not changed.fits_if_dephased():
+            raise InputError("the counts still do not fit")
+        return analyse(changed)
+
     def first(ladders: Iterable[Iterable[tuple[Change, ...]]]) -> list[_Remedy]:
-        return _first_of_each(ladders, analyse, ("ok", "no_key"))
+        return _first_of_each(ladders, if_it_may_fit, ("ok", "no_key"))
 
     found = first(_in_turn(case, [ladder]) for ladder in _DESCRIPTIONS)
     if not any(remedy.gives_key for remedy in found):
         found += first(_in_turn(case, pair) for pair in combinations(_DESCRIPTIONS, 2))
     exact = [x if x.gives_key else _with_tallies(x, analyse) for x in found]
-    wider = first(map(zip, ranges.wider_ranges(case, case.set_up())))
+    wider = first(map(_wide_enough, ranges.wider_ranges(case, case.set_up())))
     if not (exact or wider):
-        wider = first(map(zip, ranges.wider_ranges(case, case.set_up(), is_last=True)))
+        wider = first(map(_wide_enough, ranges.wider_ranges(case, case.set_up(), is_last=True)))
     found = exact + [x if x.gives_key else _with_tallies(x, analyse) for x in wider]
     best = max((remedy.worth for remedy in found), default=0)
     with_key = [x for x in found if x.gives_key and (x in exact or x.worth > _WORTH_NAMING * best)]
     return with_key or [remedy for remedy in found if len(remedy.changes) == 1] or found
+
+
+def _wide_enough(ladder: Iterable[Change]) -> Iterator[tuple[Change, ...]]:
+    """From the narrowest range that may fit. Any wider one does too, so a bisection finds it."""
+
+    def may_fit(change: Change) -> bool:
+        with suppress(InputError, SolverError):
+            return change.case.fits_if_dephased()
+        return True  # the analysis itself will tell
+
+    changes = list(ladder)
+    return zip(changes[bisect_left(changes, True, key=may_fit) :])
 
 
 def _with_tallies(remedy: _Remedy, analyse: Analysis) -> _Remedy:

@@ -8,7 +8,11 @@ from decoysdp.protocols import Protocol
 from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.inputs.counts.table import Level, Table
+from decoysweep.lab.block.forecast import fitted_round
 from decoysweep.lab.block.measured_link import Setup, set_up
+from decoysweep.lab.block.misfit import fit_of
+
+_OF_THE_PHASE = ("visibility", "phase_model", "discrete_phases", "decoy_phase_deg")
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,16 @@ class Case:
 
     def set_up(self) -> Setup:
         return set_up(self.file, self.given, self.confidence, self.unrecorded, self.is_finite)
+
+    def fits_if_dephased(self) -> bool:
+        """Whether the counts pass the test of fit once the laser's phases are fully random.
+
+        An honest channel takes no notice of the phase, so a true description passes this too. The
+        effects are then diagonal, and the solve is several times quicker.
+        """
+        given = {name: value for name, value in self.given.items() if name not in _OF_THE_PHASE}
+        setup = replace(self, given=given | {"q": 1.0}).set_up()
+        return fit_of(setup.table, fitted_round(setup), self.confidence, any_will_do=True).passed
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Case":
         return replace(self, given=self.given | dict(settings))

@@ -12,6 +12,7 @@ from statistics import fmean
 from decoysweep.inputs.counts.reading import SENT_MEANINGS
 from decoysweep.inputs.counts.table import Level, Table
 from decoysweep.inputs.parameters.named_files import DeviceText
+from decoysweep.inputs.parameters.plugins import has_active_receiver
 from decoysweep.keyrate.plans.classes import is_pooled, pairs_of
 from decoysweep.lab.block.measured_link import Setup
 from decoysweep.lab.remedies.case import Case, Change, flag_change, rounded
@@ -120,9 +121,11 @@ def dark_counts(case: Case, setup: Setup) -> Iterator[Change]:
 
 def bobs_split(case: Case, setup: Setup) -> Iterator[Change]:
     """The share of the light that the signal's clicks show in each of Bob's arms."""
-    if setup.point.protocol not in _SPLITS or is_pooled(setup.table, setup.protocol):
+    point = setup.point
+    kind = "bb84" if has_active_receiver(point.protocol, point.device_text) else point.protocol
+    if kind not in _SPLITS or is_pooled(setup.table, setup.protocol):
         return
-    key, condition = _SPLITS[setup.point.protocol]
+    key, condition = _SPLITS[kind]
     in_z = {click for _, click in pairs_of(setup.protocol, 0)}
     rates = _rates_by_outcome(setup, setup.table.levels[0])
     z = sum(rate for click, rate in rates.items() if click in in_z)
