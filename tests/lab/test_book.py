@@ -4,6 +4,7 @@ import json
 import math
 import subprocess
 import sys
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 
@@ -11,22 +12,27 @@ import numpy as np
 import pytest
 
 from decoysdp.finite.fit import likeliest
-from decoysdp.finite.simple_fit import simple_fit
+from decoysdp.finite.simple_fit import simple_fit, simple_misfit
+from decoysweep.lab.block.block_key import key_of_block
 from decoysweep.lab.block.key_request import opened_log
-from decoysweep.lab.block.stated_round import stated_round
-from decoysweep.lab.book import grid
+from decoysweep.lab.block.misfit import fit_of_counts
+from decoysweep.lab.block.stated_round import reading_protocol, stated_scheme
+from decoysweep.lab.book import grid, pages
 from decoysweep.lab.book.grid import Page
 from decoysweep.lab.book.links import clicks_of, stokes_axes
 from decoysweep.lab.book.pages import Book, Shelf
 from helpers import DATA, written
 from simulated_lab import DEVICE, block, by_basis
+from simulated_log import SETTINGS, wide_log
 
 STATED = {"q": 0.97, "decoy_probabilities": [0.1, 0.2], "z_probability": 0.8}
 
 
 def book_of(table, **settings):
     log, request = opened_log(table, STATED | settings, None, None, False, 0.999999)
-    stated = stated_round(log[0], request.given, request.confidence, False)
+    file = log[0]
+    read = file.table(reading_protocol(file, request.given))
+    stated = stated_scheme(file, read, request.given, False)
     return Book(stated.settings, stated.round)
 
 
@@ -149,13 +155,88 @@ def test_devices_that_differ_in_any_setting_share_no_book(change):
     assert first is again and first is not other
 
 
-def test_book_1_keeps_its_pages_and_their_weights():
+def test_book_1_keeps_its_pages_and_their_weights_and_book_2_gives_no_less():
     pinned = json.loads((DATA / "book-1.json").read_text())
-    book = book_of(block(None), protocol="bb84")
-    assert pinned["version"] == grid.VERSION
+    today = book_of(block(None), protocol="bb84")
+    book = Shelf().book(today.settings, grid.round_in(pinned["version"], today.round))
     for each in pinned["pages"]:
         page = Page(*each["page"])
         assert grid.weight(page, each["pulses_step"]) == Fraction(each["weight"])
         assert book.chances(page) == pytest.approx(each["chances"], rel=1e-9)
-        entropy = book.chances(page) @ book.plan(page).bits_per_event
-        assert entropy == pytest.approx(each["entropy"], rel=1e-3) and book.is_proved(page)
+        old, new = (x.chances(page) @ x.plan(page).bits_per_event for x in (book, today))
+        assert old == pytest.approx(each["entropy"], rel=1e-3) and book.is_proved(page)
+        assert 0.9995 * old < new < 1.05 * old and today.is_proved(page)
+
+
+@pytest.mark.parametrize("groups", [2, 3, 17])
+def test_the_weights_of_beta_follow_the_groups_and_keep_their_sum(groups):
+    page, step = Page(21, 6, 8, 6), 120
+    alone, grouped = (
+        {b: grid.weight(page._replace(beta=b), step, g) for b in grid.BETAS} for g in (1, groups)
+    )
+    whole = alone[21] / grid.BETA_OFFSET.weight(0)
+    assert 0.98 * whole < sum(grouped.values()) <= whole
+    mean_alone, mean = (sum(b * w for b, w in x.items()) / whole for x in (alone, grouped))
+    # β is 2^(−step/2), and the best one grows as √G.
+    assert mean_alone - mean == pytest.approx(math.log2(groups), abs=0.7)
+
+
+def test_a_single_photon_sources_link_meets_the_closed_form():
+    round_ = replace(book_of(block(None), protocol="bb84").round, g2=0.2)
+    page = Page(20, 1, 6, 12)
+    clicks = clicks_of(page.link, round_, stokes_axes(round_))[0, 0].sum()
+    passed, pairs = 10**-0.3, 0.2 * 0.5**2 / 2
+    expected = (0.5 - 2 * pairs) * passed + pairs * (1 - (1 - passed) ** 2)
+    assert clicks == pytest.approx(expected, rel=1e-5)
+    honest = round_.class_chances(clicks_of(page.link, round_, stokes_axes(round_))) * 1e9
+    assert simple_fit(round_, honest).misfit < 1
+
+
+@pytest.mark.parametrize("q", [1, 0.9])
+@pytest.mark.parametrize("protocol", ["bb84", "three-state"])
+def test_the_quick_bound_on_the_misfit_is_never_above_the_least(protocol, q):
+    table = block(None, protocol=protocol)
+    book = book_of(by_basis(table) if protocol == "bb84" else table, protocol=protocol, q=q)
+    round_, generator, settled = book.round, np.random.default_rng(1), 0
+    skewed = book.chances(Page(20, 3, 6, 5, 1, 2, -3, 1, 2, -1, 3, -4, 2, -2))
+    assert simple_misfit(round_, skewed * 1e12, 0.01) is None
+    for factors in ([0.5, 1, 1], [1, 3, 1], [1, 1, 3000], [1, 0.01, 1]):
+        counts = generator.poisson(book.chances(Page(20, 6, 8, 7)) * 1e9).astype(float)
+        for classes, factor in zip(round_.classes, factors, strict=True):
+            counts[np.unique(classes[classes > 0])] *= factor
+        quick = fit_of_counts(counts.tolist(), round_, ("a", "b", "c"), 0.999999, True)
+        assert not quick.passed and quick.misfit <= likeliest(round_, counts).misfit * (1 + 1e-6)
+        settled += quick.is_a_bound
+    assert settled >= 3
+
+
+@pytest.mark.parametrize("q", [1, 0.97])
+def test_a_patterned_transmitter_passes_the_test_of_fit_whatever_eve_filters_on(q):
+    """A signal makes the next pulse 3% brighter, and any other level makes it 3% fainter. Eve
+    sends on one photon of a pulse, or none, by its photon number and the next pulse's."""
+    plain, names = book_of(by_basis(block(None)), q=q).round, ("a", "b", "c")
+    means, sent = plain.intensities[:, 0], plain.chances.sum(axis=1)
+    pulses = np.outer([1.03, 0.97, 0.97], means)  # by the level before, and its own
+    empty, single = np.exp(-pulses), pulses * np.exp(-pulses)
+    modes, effects = plain.protocol.modes, plain.protocol.povm[1][1:]
+    of_a_photon = np.einsum("ia,jab,ib->ij", modes.conj(), effects, modes).real
+    for own, following in product((1 - empty, single), (1 - empty - single, empty)):
+        clicks = ((sent @ own) * (following @ sent))[:, None, None] * of_a_photon
+        counts = (plain.class_chances(clicks) * 1e11).round().tolist()
+        assert fit_of_counts(counts, replace(plain, patterning=0.03), names, 0.999999, True).passed
+    assert q < 1 or not fit_of_counts(counts, plain, names, 0.999999).passed
+
+
+def test_measured_intensities_take_one_solve_and_lose_next_to_nothing(monkeypatch):
+    def scored(mu, shelf):
+        levels = {"levels": f"mu={mu},nu=0.1003,vac=0"}
+        log, request = opened_log(wide_log(1), SETTINGS | levels, None, None, False, 0.999999)
+        found = key_of_block(log[0], request, shelf)
+        return found.key_length, shelf.book(found.plan.settings, found.plan.round)
+
+    shelf = Shelf()
+    before = scored(0.4991, shelf)[1].guide.solves()
+    length, book = scored(0.5012, shelf)
+    assert book.solves() - before == 1 and length == scored(0.5012, Shelf())[0]
+    monkeypatch.setattr(pages, "_with_rounder_intensities", lambda _: None)
+    assert length == pytest.approx(scored(0.5012, Shelf())[0], rel=1e-3)

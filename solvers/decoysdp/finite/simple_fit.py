@@ -1,7 +1,15 @@
-"""A quick way to pass the test of fit: find one attack whose counts are near enough.
+"""Settle the test of fit by least squares, where the counts plainly pass it or plainly fail.
 
-Eve counts a pulse's photons. She then passes on one of them, flipped or filtered, or sends light of
-her own. Mixtures of these are linear in their weights, so least squares finds a good one.
+To pass, one attack's counts must be near enough. Eve counts a pulse's photons. She then passes on
+one of them, flipped or filtered, or sends light of her own. Mixtures of these are linear in their
+weights.
+
+To fail, the counts must be far from all that the yields y ≥ 0 of each photon number allow. Since
+|√μ⟩⟨√μ| ≤ Σ (p_n/w_n)|n⟩⟨n| if Σ w_n ≤ 1, every channel has Ly ≤ ν ≤ Uy + τ. It also has By = 0,
+for the linear relations among Alice's states and among Bob's outcomes. The residual gives slopes g
+with g·ν ≤ c for all of them, and then for any s > 0
+
+    misfit ≥ Σ n ln(1 + s g) − N ln(1 + s c).
 """
 
 import numpy as np
@@ -17,6 +25,14 @@ _POLES = _POLES / np.linalg.norm(_POLES, axis=1, keepdims=True)
 _KRAUS = np.concatenate([_FLIPS, _POLES[:, :, None] * _POLES[:, None].conj()])
 _MOST_TOLD = 3  # from this many photons on, Eve treats all pulses alike
 _STIFFNESS = 1e6  # of each photon number's weights summing to 1, against one standard deviation
+
+_SPLIT = np.append([0.4, 0.4], 0.1 * 0.5 ** np.arange(60))  # w_n
+# The photon numbers with yields of their own. Only the tail's are held under 1, so try few first.
+_KEPT = (4, 8)
+_BRIGHTEST = 2.0  # up to this intensity, the tail past _SPLIT is under 1e-40
+_MOST_CLASSES = 100
+_NOISE_FLOOR, _RELATIONS_WEIGH = 0.03, 1.0
+_STEPS = 0.999 * 0.7 ** np.arange(12)
 
 
 def simple_fit(round_: Round, counts: Array) -> Fit | None:
@@ -69,9 +85,97 @@ def _attacks(round_: Round) -> Array:
         own.append(np.eye(len(dark))[cross.outcome - 1])
     passed = clicks(protocol.modes @ _KRAUS.swapaxes(1, 2))
     blind = np.broadcast_to(np.array(own)[:, None], (len(own), *passed.shape[1:]))
-    few = np.exp(-means) * np.cumprod([means**0, *(means / n for n in range(1, _MOST_TOLD))], 0)
+    single, g2 = round_.source.single_photon_chance(means), round_.source.g2
+    pairs = single * means / 2 if g2 is None else g2 * means**2 / 2
+    few = np.array([np.exp(-means) if g2 is None else 1 - single - pairs, single, pairs])
     photons = np.concatenate([few, [np.maximum(1 - few.sum(axis=0), 0)]])
     # The vacuum has no photon to pass on.
     of_vacuum = np.concatenate([blind, np.broadcast_to(dark, passed.shape)])
     yields = np.array([of_vacuum, *[np.concatenate([blind, passed])] * _MOST_TOLD])
     return np.einsum("ncij,naij->nac", np.einsum("cmij,nmi->ncij", round_.shares, photons), yields)
+
+
+def simple_misfit(round_: Round, counts: Array, enough: float) -> Fit | None:
+    """A fit whose `misfit` is a lower bound on the least, and over `enough`, if one is found.
+
+    Its `chances` need be no channel's.
+    """
+    fits = (_bounded(round_, counts, *limits) for limits in _linear_limits(round_))
+    return next((fit for fit in fits if fit and fit.misfit > enough), None)
+
+
+def _bounded(
+    round_: Round, counts: Array, lower: Array, upper: Array, tails: Array, relations: Array
+) -> Fit | None:
+    from scipy.optimize import nnls
+
+    pulses, clicks = counts.sum(), counts[1:]
+    # A count that is far too low says little of its own noise.
+    lit = np.einsum("cmij,mi->c", round_.shares[1:], round_.intensities)
+    floor = _NOISE_FLOOR * lit * (clicks / np.where(lit > 0, lit, np.inf)).max()
+    noise, size = np.sqrt(np.maximum(clicks, floor + 1)), len(clicks)
+    weights = np.tile(pulses / noise, 2)
+    bounds = np.concatenate([upper, -lower]) * weights[:, None]
+    bounds = np.concatenate([bounds, _RELATIONS_WEIGH * abs(bounds).max() * relations])
+    rows = np.concatenate([bounds, -np.eye(len(bounds), 2 * size)], axis=1)
+    rows /= np.maximum(np.linalg.norm(rows, axis=0), 1e-300)
+    wanted = np.concatenate([clicks - pulses * tails, -clicks]) / np.tile(noise, 2)
+    wanted = np.append(wanted, np.zeros(len(relations)))
+    try:
+        residual = wanted - rows @ nnls(rows, wanted, maxiter=2000)[0]
+    except RuntimeError:
+        return None
+    residual[: 2 * size] = np.maximum(residual[: 2 * size], 0)
+    over, under = (residual[: 2 * size] / np.tile(noise, 2)).reshape(2, size)
+    # No yield passes 1, so this holds however well the least squares were solved.
+    most = over @ tails + np.maximum(residual @ bounds, 0).sum() / pulses
+    slopes = over - under
+    steps = _STEPS / max(-slopes.min(), 1)
+    misfit = (np.log1p(steps[:, None] * slopes) @ clicks - pulses * np.log1p(steps * most)).max()
+    nearest = np.maximum(clicks - slopes * noise**2, 0) / pulses
+    shares = np.append(0, (slopes * noise) ** 2 / 2)
+    return Fit(np.append(1 - nearest.sum(), nearest), float(misfit), shares)
+
+
+@per_round
+def _linear_limits(round_: Round) -> list[tuple[Array, Array, Array, Array]]:
+    is_a_plain_laser = round_.g2 is None and not (round_.discrete_phases or round_.lags)
+    is_small = round_.class_count <= _MOST_CLASSES and round_.intensities.max() <= _BRIGHTEST
+    if not (is_a_plain_laser and is_small) or round_.protocol.ranges.leakage:
+        return []
+    return [_limits(round_, kept) for kept in _KEPT]
+
+
+def _limits(round_: Round, kept: int) -> tuple[Array, Array, Array, Array]:
+    """L and U, as (click classes, yields), the tails τ, and the rows of B."""
+    from scipy.linalg import block_diag, null_space
+
+    protocol, q = round_.protocol, round_.q
+    ends = np.array([[x.extreme_chances(len(_SPLIT) - 1) for x in row] for row in round_.pulses])
+    least, most = q * ends[:, :, 0], (q + (1 - q) / _SPLIT) * ends[:, :, 1]
+    shares = round_.shares[1:]
+    tails = np.einsum("cmij,mi->c", shares, most[..., kept:].sum(axis=-1))
+    # (photon numbers, states, clicks, L or U, classes)
+    parts = np.einsum("cmij,emin->nijec", shares, np.array([least, most])[..., :kept])
+    states, clicks = parts.shape[1:3]
+    # From two photons on the yields are free, so those that add to the same classes are one.
+    free = [_merged(each.reshape(states * clicks, 2, -1)) for each in parts[2:]]
+    columns = np.concatenate([parts[0].sum(axis=0), *parts[1], *free])
+
+    def relations_among(operators: Array) -> Array:
+        flat = operators.reshape(len(operators), -1)
+        return null_space(np.concatenate([flat.real, flat.imag], axis=1).T, rcond=1e-13).T
+
+    of_alice, of_bob = np.zeros((0, states)), np.zeros((0, clicks))
+    if not protocol.ranges.state_tolerance_deg:
+        of_alice = relations_among(protocol.modes[:, :, None] * protocol.modes[:, None].conj())
+    if not (protocol.cross_clicks or protocol.ranges.povm):
+        of_bob = relations_among(np.hstack([x[1:].reshape(clicks, -1) for x in protocol.povm]))
+    of_photon = np.concatenate([np.kron(of_alice, np.eye(clicks)), np.kron(np.eye(states), of_bob)])
+    relations = block_diag(of_bob, of_photon, np.zeros((0, sum(map(len, free)))))
+    return columns[:, 0].T, columns[:, 1].T, tails, relations
+
+
+def _merged(columns: Array) -> Array:
+    distinct, times = np.unique(columns, axis=0, return_counts=True)
+    return distinct * times[:, None, None]

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from decoysdp.finite.fit import likeliest, misfit_limit, per_round
+from decoysdp.finite.fit import Fit, likeliest, misfit_limit, per_round
 from decoysdp.finite.rounds import Round
-from decoysdp.finite.simple_fit import simple_fit
+from decoysdp.finite.simple_fit import simple_fit, simple_misfit
 from decoysdp.numerics.linalg import Array
+from decoysweep.common.threads import one_thread
 from decoysweep.inputs.counts.table import Table
 from decoysweep.keyrate.plans.classes import Label, counts_by_class, labels_of
 from decoysweep.lab.block.fitted_class import FittedClass
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_PLAINLY = 1.2  # times the limit, which leaves room for the full test's own inaccuracy
 _MOST_NAMED = 12
 _SHARE_NAMED = 0.9  # of the misfit
 
@@ -33,22 +35,33 @@ class FitReport:
         misfit: The log-likelihood ratio of the counts against that channel, in nats.
         limit: The most that an honest block has, at the confidence that was asked for.
         counts: The count of each class. The first is of the rounds with no recorded detection.
-        chances: The channel's probability of each class.
+        is_a_bound: Whether the counts failed so plainly that a lower bound settled the test. The
+            likeliest channel is then found only if `chances` or `classes` is asked for.
     """
 
     misfit: float
     limit: float
     counts: tuple[float, ...] = field(repr=False)
-    chances: Array = field(compare=False, repr=False)
-    shares: Array = field(compare=False, repr=False)
+    found: Fit = field(compare=False, repr=False)
     round: Round = field(compare=False, repr=False)
     level_names: tuple[str, ...] = field(repr=False)
+    is_a_bound: bool = field(default=False, repr=False)
+
+    @property
+    def chances(self) -> Array:
+        """The channel's probability of each class."""
+        return self._channel.chances
+
+    @cached_property
+    def _channel(self) -> Fit:
+        return _likeliest(self.round, self.counts) if self.is_a_bound else self.found
 
     @cached_property
     def classes(self) -> tuple[FittedClass, ...]:
         """Each class's label, its observed and its expected count, and its part of the misfit."""
         labels, expected = _labels(self.round)(self.level_names), self.chances * sum(self.counts)
-        return tuple(map(FittedClass, labels, self.counts, expected.tolist(), self.shares.tolist()))
+        shares = self._channel.shares.tolist()
+        return tuple(map(FittedClass, labels, self.counts, expected.tolist(), shares))
 
     @property
     def passed(self) -> bool:
@@ -70,16 +83,17 @@ class FitReport:
     @property
     def worst_level(self) -> str:
         totals = Counter[str]()
-        for each in self.classes[1:]:
-            totals[each.label.level] += each.misfit  # type: ignore[assignment]
+        labels = _labels(self.round)(self.level_names)
+        for label, share in zip(labels[1:], self.found.shares[1:].tolist(), strict=True):
+            totals[label.level] += share
         return totals.most_common(1)[0][0]
 
     @property
     def message(self) -> str:
         return (
-            f"no channel gives these counts: the misfit is {self.misfit:,.0f} over "
-            f"{len(self.classes)} classes, past the limit of {self.limit:.0f}, and most of it is "
-            f"at the level {self.worst_level}"
+            f"no channel gives these counts: the misfit is {'at least ' * self.is_a_bound}"
+            f"{self.misfit:,.0f} over {len(self.counts)} classes, past the limit of "
+            f"{self.limit:.0f}, and most of it is at the level {self.worst_level}"
         )
 
     def to_frame(self) -> "pd.DataFrame":
@@ -114,13 +128,19 @@ def fit_of_counts(
     confidence: float,
     any_will_do: bool = False,
 ) -> FitReport:
-    """With `any_will_do`, a simple channel that passes the test stands in for the likeliest."""
+    """With `any_will_do`, a bound on the misfit stands in for the least, if it settles the test."""
     numbers, limit = np.array(counts, float), misfit_limit(len(counts), confidence)
-    fit = simple_fit(round_, numbers) if any_will_do else None
-    if not (fit and fit.misfit <= limit):
-        fit = likeliest(round_, numbers)
-    misfit = float(fit.misfit)
-    return FitReport(misfit, limit, tuple(counts), fit.chances, fit.shares, round_, level_names)
+    fit, is_a_bound = simple_fit(round_, numbers) if any_will_do else None, False
+    if any_will_do and not (fit and fit.misfit <= limit):
+        fit = simple_misfit(round_, numbers, _PLAINLY * limit)
+        is_a_bound = fit is not None
+    fit = fit or _likeliest(round_, counts)
+    return FitReport(float(fit.misfit), limit, tuple(counts), fit, round_, level_names, is_a_bound)
+
+
+def _likeliest(round_: Round, counts: Sequence[float]) -> Fit:
+    with one_thread():
+        return likeliest(round_, np.array(counts, float))
 
 
 def contradicts(counts: Sequence[float], chances: Sequence[float], confidence: float) -> bool:

@@ -6,16 +6,23 @@ Coarse steps weigh more than those between them, so a fine one is taken only whe
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from decoysdp.errors import InputError
+from decoysdp.finite.rounds import Round
 from decoysweep.lab.book.links import Link
 
-VERSION = 1
+VERSION = 2
+VERSIONS = (1, 2)
+
+
+def round_in(version: int | None, round_: Round) -> Round:
+    """The round as that book solves it. The books differ in nothing else."""
+    return replace(round_, bounds_effects_by_basis=False) if version == 1 else round_
 
 
 @dataclass(frozen=True)

@@ -60,14 +60,15 @@ def clicks_of(link: Link, round_: Round, axes: Array) -> Array:
 
     usual = arriving(jones)
     light = abs(usual @ receiver.rows.T)[:, None] ** 2 * means
-    light += passed * link.background * (abs(receiver.rows) ** 2).sum(axis=1) / 2
+    stray = passed * link.background * (abs(receiver.rows) ** 2).sum(axis=1) / 2
     # The receiver takes the mean over the two turns of a misalignment, which here are alike.
     turns = np.stack([light] * 2, axis=2).reshape(*light.shape[:2], *receiver.arriving.shape)
-    seen = receiver.of_light(turns)[..., 1:]
+    source, stray = round_.source, stray.reshape(receiver.arriving.shape[2:])
+    seen = receiver.of_light(turns, source.g2, stray)[..., 1:]
     if link.single_favour or any(link.single_tilt):
         further = _exponential(link.single_tilt, axes, 1) * np.exp(link.single_favour / 2)
         change = of_one_photon(arriving(jones @ further)) - of_one_photon(usual)
-        seen = np.maximum(seen + means * np.exp(-means) * change, 0)
+        seen = np.maximum(seen + source.single_photon_chance(means) * change, 0)
     both = min(link.test_errors, link.key_errors) / 2
     flipped = [link.test_errors - both, link.key_errors - both, both]
     return np.tensordot([1 - sum(flipped), *flipped], seen, 1)

@@ -6,7 +6,7 @@ import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import _lru_cache_wrapper, cached_property, lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,7 +24,7 @@ from decoysweep.common.threads import one_thread
 from decoysweep.keyrate.plans.key_plan import described, prove
 from decoysweep.keyrate.plans.settings import security_of
 from decoysweep.lab.book.grid import Page
-from decoysweep.lab.book.links import clicks_of, stokes_axes
+from decoysweep.lab.book.links import Link, clicks_of, stokes_axes
 
 _TOLERANCE = 1e-4
 _MOST_BOOKS, _MOST_PAGES = 16, 2048
@@ -43,10 +43,10 @@ class Book:
         self, settings: Mapping[str, Any], round_: Round, guide: "Book | None" = None
     ) -> None:
         self.settings, self.round, self.guide = settings, round_, guide
-        self.groups: int = getattr(security_of(settings), "groups", 1)
-        self._kept: dict[Callable[..., Any], Callable[..., Any]] = {}
+        self.groups = security_of(settings).groups
+        self._kept: dict[Callable[..., Any], _lru_cache_wrapper[Any]] = {}
 
-    def kept(self, function: Callable[..., Result]) -> Callable[..., Result]:
+    def kept(self, function: Callable[..., Result]) -> "_lru_cache_wrapper[Result]":
         """`function(book, ...)` for this book, which remembers its recent results."""
         if function not in self._kept:
             # Weakly, so that a book goes as soon as it leaves the shelf.
@@ -66,6 +66,17 @@ class Book:
         """Whether the verifier proves the page, in ball arithmetic."""
         return self.kept(Book._verified)(page)
 
+    def link_chances(self, link: Link) -> Array:
+        return self.round.class_chances(clicks_of(link, self.round, self._axes))
+
+    def solves(self) -> int:
+        """How many pages it has solved, with those of its guide."""
+        own = self.kept(Book._solved).cache_info().misses
+        return own + (self.guide.solves() if self.guide else 0)
+
+    def proofs(self) -> int:
+        return self.kept(Book._verified).cache_info().misses
+
     @cached_property
     def tells_states_apart(self) -> bool:
         """A table by basis does not, and so shows next to nothing of a turn or a tilt."""
@@ -76,8 +87,7 @@ class Book:
         return stokes_axes(self.round)
 
     def _chances(self, link_steps: tuple[int, ...]) -> Array:
-        clicks = clicks_of(Page(0, *link_steps).link, self.round, self._axes)
-        return self.round.class_chances(clicks)
+        return self.link_chances(Page(0, *link_steps).link)
 
     def _solved(self, page: Page) -> Plan | None:
         round_, chances, beta = self.round, self.chances(page), page.beta_value
@@ -117,14 +127,16 @@ class Shelf:
             return last[2]
         with self._lock:
             rounder = _with_rounder_intensities(round_)
-            book = self._shelved(settings, round_, rounder and self._shelved(settings, rounder))
+            guide = self._shelved(settings, rounder) if rounder else None
+            book = self._shelved(settings, round_, guide)
         self._last = settings, round_, book
         return book
 
     def _shelved(
         self, settings: Mapping[str, Any], round_: Round, guide: Book | None = None
     ) -> Book:
-        name = json.dumps([described(settings, round_), guide is None], sort_keys=True)
+        kind = (round_.bounds_effects_by_basis, guide is None)
+        name = json.dumps([described(settings, round_), kind], sort_keys=True)
         if name not in self._books:
             self._books[name] = Book(settings, round_, guide)
         self._books.move_to_end(name)
@@ -146,7 +158,7 @@ def _with_rounder_intensities(round_: Round) -> Round | None:
     lit = np.unique(means[means > 0])
     is_round = all(float(f"{x:.2g}") == x for x in lit.tolist())
     are_close = (lit[1:] < _APART * lit[:-1]).any()
-    if is_round or are_close or getattr(round_, "g2", None) is not None:
+    if is_round or are_close or round_.g2 is not None:
         return None
     if _tells_states_apart(round_):
         return None

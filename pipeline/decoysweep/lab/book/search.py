@@ -9,7 +9,7 @@ depend on the clicks, so a page that is known costs one dot product.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from decoysdp.numerics.linalg import Array
 from decoysweep.lab.book import grid
 from decoysweep.lab.book.climbing import climbed, moved
 from decoysweep.lab.book.grid import Page, Place
+from decoysweep.lab.book.links import Link
 from decoysweep.lab.book.pages import Book
 from decoysweep.lab.book.skew import SKEW_AXES, skewed
 
@@ -59,8 +60,8 @@ def best_choices(book: Book, counts: Array, epsilon_secrecy: float) -> Iterator[
     # It is the test rounds' errors that shape a plan, so the key's must not pull them.
     fitted = _likeliest(book, counts, guess, _NOISE)
     start = moved(fitted, Place.KEY_ERRORS, 0) if fitted.key_errors else fitted
-    if book.guide:
-        book, counts = book.guide, _as_if_sent_by(book.guide, book, counts, fitted)
+    if guide := book.guide:
+        book, counts = guide, _as_if_sent_by(guide, book, counts, fitted)
     offer_of, tried = book.kept(_offer), dict[Page, float]()
 
     def worth(page: Page) -> float:
@@ -85,6 +86,13 @@ def best_choices(book: Book, counts: Array, epsilon_secrecy: float) -> Iterator[
     for page in sorted(tried, key=tried.__getitem__, reverse=True):
         if offer := offer_of(page, least, secrecy_bits):
             yield offer.choice
+
+
+def fitted_link(book: Book, counts: Sequence[float]) -> Link:
+    """The straight link of the book that is most like these counts."""
+    pulses = math.fsum(counts)
+    guess = _first_guess(book, pulses, pulses - counts[0], grid.first_step_over(pulses))
+    return _likeliest(book, np.array(counts, float), guess, _NOISE).link
 
 
 def _offer(book: Book, page: Page, least_step: int, secrecy_bits: float) -> _Offer | None:
