@@ -8,7 +8,7 @@ import pytest
 
 import decoysweep
 from decoysweep import InputError, key_from_counts, summarise
-from decoysweep.lab.block.sent_probabilities import CountsWarning
+from decoysweep.lab.block.cautions import CountsWarning
 from decoysweep.lab.log import rows, scoring
 from simulated_log import FLAGS, SETTINGS, drifting, wide_log
 

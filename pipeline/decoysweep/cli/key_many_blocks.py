@@ -11,7 +11,7 @@ from decoysweep.common.notices import notices_to
 from decoysweep.errors import SweepInterrupted
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.lab.block.key_request import KeyRequest
-from decoysweep.lab.log.pages import shown_rows
+from decoysweep.lab.log.reported import shown_rows
 from decoysweep.lab.log.schema import to_frame
 from decoysweep.lab.log.scoring import Placement, score_log
 from decoysweep.lab.log.total import cautions_of

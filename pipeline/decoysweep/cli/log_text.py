@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from decoysweep.cli.compare_text import say_comparison
 from decoysweep.cli.terminal import figure, say, say_list, say_table
+from decoysweep.lab.log.comparisons import total_comparison
 from decoysweep.lab.log.folder import StoredLog
 from decoysweep.lab.log.pages import Pages
 from decoysweep.lab.log.schema import to_frame
@@ -38,6 +40,10 @@ def say_log(log: StoredLog, where: Sequence[str] = (), every_row: bool = False) 
     chosen = select_blocks(blocks, where)
     say_total(blocks)
     _say_sum(blocks)
+    if comparison := total_comparison(blocks):
+        say_comparison(comparison)
+    elif blocks["compare"].notna().any():
+        say("Only some blocks have the published analyses' figures; `key --compare` adds the rest.")
     say()
     say_blocks(chosen, every_row)
     for note in log.notes:

@@ -1,7 +1,7 @@
 """Which blocks of a log are new, which are stored, and which repeat another."""
 
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import count, zip_longest
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -95,11 +95,18 @@ class Register:
         }
         self.next_number = pc.max(stored["number"]).as_py() + 1 if len(stored) else 0
 
-    def entry_of(self, file: CountsFile) -> Entry:
-        """Refuses a block that is stored with other cells, and one more than a folder may have."""
-        name, time, digest = file.name, file.time, _digest(file)
+    def free_name(self) -> str:
+        """For a block that has none: its place in the folder, from 1."""
+        return next(x for x in map(str, count(self.next_number + 1)) if x not in self._known)
+
+    def entry_of(self, file: CountsFile | None, name: str, leak: int | None = None) -> Entry:
+        """Refuses a block that is stored with other cells, and one more than a folder may have.
+
+        `file` is None where nothing could be read, and `leak` is one that is not among its cells.
+        """
+        time, digest = (file.time, _digest(file, leak)) if file else (None, "")
         old = self._known.get(name)
-        if old and old.is_stored and not _has_grown(old, file, digest):
+        if old and old.is_stored and not (file and _has_grown(old, file, digest)):
             _check_unchanged(old, digest, time)
             return old
         if not old and self.next_number >= MAX_BLOCKS:
@@ -107,7 +114,7 @@ class Register:
         fault = None
         if time is not None and (first := self._timed.setdefault((digest, time), name)) != name:
             fault = f"is a copy of block {first}, with its time and its counts"
-        if file.is_unfinished:
+        if file and file.is_unfinished:
             digest = _CELL.join([digest, *sorted(_cells(file))])
         entry = Entry(old.number if old else self.next_number, name, time, digest, False, fault)
         self.next_number += not old
@@ -118,13 +125,13 @@ class Register:
         self._known[entry.name] = replace(entry, is_stored=status not in UNSCORED)
 
 
-def _digest(file: CountsFile) -> str:
+def _digest(file: CountsFile, leak: int | None) -> str:
     """Of the cells that were read, in whatever order."""
     rows = [
         sorted([pair for pair in row.items() if pair[1] and pair[0] not in _NOT_COUNTS])
         for _, row in file.rows
     ]
-    return digest_of([sorted(rows), bool(file.fault)])
+    return digest_of([sorted(rows), bool(file.fault), *[leak] * (leak is not None)])
 
 
 def _cells(file: CountsFile) -> set[str]:

@@ -8,7 +8,6 @@ import pyarrow.compute as pc
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import shorten
-from decoysweep.inputs.counts.reading import Reading
 from decoysweep.lab.block.key_request import KeyRequest
 from decoysweep.lab.book.grid import VERSION
 from decoysweep.lab.log.folder import StoredLog
@@ -26,12 +25,12 @@ _NO_PART_OF_THE_ANALYSIS = (
 )
 
 
-def settings_text(reading: Reading, request: KeyRequest) -> str:
+def settings_text(request: KeyRequest) -> str:
     """All that a length depends on, besides its block's cells."""
-    values = {k: v for k, v in vars(reading).items() if k not in _NO_PART_OF_THE_ANALYSIS}
+    values = {k: v for k, v in vars(request.reading).items() if k not in _NO_PART_OF_THE_ANALYSIS}
     values |= dict(request.given) | {"confidence": request.confidence}
     values |= {"leak": request.leak, "one_half": request.is_one_half}
-    values |= {"free_start": getattr(request, "free_start", False)}
+    values |= {"free_start": request.free_start}
     values |= {"plan": digest_of(request.plan.text())} if request.plan else {"book": VERSION}
     stated = {k: v for k, v in values.items() if v is not False and v not in (None, (), {})}
     return json.dumps(stated, sort_keys=True, default=lambda device: device.text)
@@ -47,7 +46,7 @@ class Ledger:
 
     def note_stored(self, blocks: pa.Table, scored_again: Collection[int] = ()) -> None:
         """A block that is scored again must not pass for a repeat of itself."""
-        is_stale = pc.is_in(blocks["number"], pa.array(scored_again, pa.int64()))
+        is_stale = pc.is_in(blocks["number"], pa.array(list(scored_again), pa.int64()))
         self._repeats.note(blocks.filter(pc.invert(is_stale)))
 
     def marked(self, row: Row) -> Row:

@@ -18,7 +18,8 @@ from decoysweep.keyrate.plans.classes import pairs_of
 from decoysweep.lab.log.schema import Row
 
 _DIM = 1e-6  # photons, at which a receiver's clicks are linear in the light
-_Tallies, _Groups = tuple[frozenset[Pair], ...], tuple[tuple[int, ...], ...]
+_Tallies = tuple[frozenset[Pair], ...]
+_Groups = tuple[tuple[int, ...], ...]
 # Which tallies are right, and which wrong; each group's dark clicks, and its clicks a photon.
 _Response = tuple[list[int], list[int], list[float], list[float]]
 

@@ -12,9 +12,10 @@ from decoysweep.inputs.counts import CountsFile
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.keyrate.plans.reader import plan_in
 from decoysweep.lab.block.block_key import key_of_block
+from decoysweep.lab.block.causes import RefusedError, code_of
+from decoysweep.lab.block.cautions import held_warnings
 from decoysweep.lab.block.key_request import KeyRequest
-from decoysweep.lab.block.results import BlockKey
-from decoysweep.lab.block.sent_probabilities import held_warnings
+from decoysweep.lab.block.results import KeyLength
 from decoysweep.lab.book.grid import VERSION
 from decoysweep.lab.book.pages import Shelf
 from decoysweep.lab.log.identity import Entry
@@ -60,23 +61,22 @@ def scored(request: KeyRequest, plan_text: str | None, chunk: Chunk) -> Scored:
 
 
 def row_of(
-    entry: Entry, file: CountsFile, request: KeyRequest, books: Shelf
-) -> tuple[Row, BlockKey | None]:
+    entry: Entry, file: CountsFile, request: KeyRequest, books: Shelf, leak: int | None = None
+) -> tuple[Row, KeyLength | None]:
     """The block's row, which lacks its `plan_id`, and its result if it has one."""
-    with held_warnings() as raised:
-        try:
-            if entry.fault:
-                raise InputError(entry.fault)
-            result = key_of_block(file, request, books)
-            if sum(result.counts) > _MOST_PULSES:
-                raise InputError(f"a block of a log may have {_MOST_PULSES:.1e} pulses")
-            row = _named(entry, file) | _outcome(result) | _link(result, file)
-        except Exception as error:  # whatever it is, the other blocks go on
-            return unscored(entry, file, error), None
-    warnings = [*getattr(request, "warnings", ()), *file.cautions, *raised]
+    try:
+        if entry.fault:
+            raise RefusedError(entry.fault, "copy")
+        with held_warnings():
+            result = key_of_block(file, request, books, leak)
+        if sum(result.counts) > _MOST_PULSES:
+            raise InputError(f"a block of a log may have {_MOST_PULSES:.1e} pulses")
+        row = _named(entry, file) | _outcome(result) | _link(result, file)
+    except Exception as error:  # whatever it is, the other blocks go on
+        return unscored(entry, file, error), None
     if entry.is_provisional:
-        warnings.append(_PROVISIONAL.format(shorten(entry.name)))
-    return row | {"warnings": list(dict.fromkeys(warnings))}, result
+        row["warnings"].append(_PROVISIONAL.format(shorten(entry.name)))
+    return row, result
 
 
 @lru_cache(maxsize=1)
@@ -88,36 +88,36 @@ def crashed(chunk: Chunk, error: Exception) -> Scored:
     return Scored([unscored(entry, file, error) for entry, file in chunk])
 
 
-def unscored(entry: Entry, file: CountsFile, error: Exception) -> Row:
+def unscored(entry: Entry, file: CountsFile | None, error: Exception) -> Row:
     status = "refused" if isinstance(error, InputError) else "failed"
     return _named(entry, file) | {
         "status": status,
-        "code": getattr(error, "code", "unreadable" if status == "refused" else "failed"),
+        "code": code_of(error),
         "message": str(error) or repr(error),
         "warnings": [],
     }
 
 
-def _named(entry: Entry, file: CountsFile) -> Row:
+def _named(entry: Entry, file: CountsFile | None) -> Row:
     return {
         "number": entry.number,
         "block": entry.name,
         "time_s": entry.time,
-        "distance_km": file.distance_km,
-        "link_loss_db": file.loss_db,
+        "distance_km": file and file.distance_km,
+        "link_loss_db": file and file.loss_db,
         "digest": entry.digest,
         "is_provisional": entry.is_provisional,
         "suspects": [],
     }
 
 
-def _outcome(result: BlockKey) -> Row:
-    names = ("status", "message", "key_length", "forecast", "leak", "misfit")
+def _outcome(result: KeyLength) -> Row:
+    names = ("status", "code", "message", "key_length", "forecast", "leak", "misfit")
     row = {name: getattr(result, name) for name in names}
-    row["code"] = getattr(result, "code", result.status)
+    row["warnings"] = list(result.warnings)
     row |= {"pulses": float(result.pulses), "misfit_limit": result.fit.limit}
-    if comparison := getattr(result, "comparison", None):
-        row["compare"] = comparison.text()
+    if result.comparison:
+        row["compare"] = result.comparison.text()
     if not (result.plan and result.terms and result.charged):
         return row
     security = result.plan.security
@@ -127,13 +127,13 @@ def _outcome(result: BlockKey) -> Row:
         "book": result.page and VERSION,
         "page": result.page and str(result.page),
         "weight": str(result.weight),
-        "free_start": getattr(result, "free_start", False),
+        "free_start": result.free_start,
         "leak_source": result.charged.source,
         "counts": list(map(int, result.counts)),
     }
 
 
-def _link(result: BlockKey, file: CountsFile) -> Row:
+def _link(result: KeyLength, file: CountsFile) -> Row:
     protocol = result.fit.round.protocol
     with suppress(InputError):
         return link_figures(result.table or file.table(protocol), protocol)

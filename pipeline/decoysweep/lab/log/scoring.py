@@ -13,10 +13,11 @@ from decoysdp.errors import InputError
 from decoysweep.common.store.location import FolderName
 from decoysweep.common.threads import one_thread
 from decoysweep.inputs.counts import CountsFile
+from decoysweep.lab.block.cautions import held_warnings
 from decoysweep.lab.block.key_request import KeyRequest
 from decoysweep.lab.block.measured_link import device_point
-from decoysweep.lab.block.sent_probabilities import held_warnings
 from decoysweep.lab.log import rows
+from decoysweep.lab.log.comparisons import with_comparisons
 from decoysweep.lab.log.folder import StoredLog, latest
 from decoysweep.lab.log.identity import Entry
 from decoysweep.lab.log.ledger import Ledger, settings_text
@@ -29,6 +30,7 @@ from decoysweep.parallel.placement import check_placement
 _CHUNK = 25  # blocks, and up to ten times as many in a long log
 _MOST_EXPLAINED = 2  # blocks of each status
 _EXPLAINING_SECONDS = 20.0
+_EMPTY = StoredLog(None, BLOCKS.empty_table(), PAGES.empty_table())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,16 +60,19 @@ def score_log(
     log[0].refuse_ignored()
     if request.plan is None:
         device_point(log[0], {k: v for k, v in request.given.items() if k != "test_fraction"})
-    settings, notes = settings_text(log[0].reading, request), log[0].notes
+    settings, notes = settings_text(request), log[0].notes
     with nullcontext() if out is None else open_log_writer(out, settings, notes) as writer:
-        old = (
-            writer.stored if writer else StoredLog(None, BLOCKS.empty_table(), PAGES.empty_table())
-        )
+        old = writer.take_stored() if writer else _EMPTY
         ledger = Ledger(old, settings)
-        entries = list(map(ledger.register.entry_of, log))
+        entries = [ledger.register.entry_of(file, file.name) for file in log]
         new = [place for place, entry in enumerate(entries) if not entry.is_stored]
-        ledger.note_stored(old.blocks, [entries[place].number for place in new])
+        numbers_to_score = {entries[place].number for place in new}
+        ledger.note_stored(old.blocks, numbers_to_score)
         tables, pages, done, kept = [], dict[str, str](), len(entries) - len(new), 0
+        if writer and request.compare and (filled := with_comparisons(old, numbers_to_score)):
+            tables.append(ledger.sealed(filled))
+            writer.add(tables[0], {})
+            kept = 1
         # Settings that refuse every block are a slip, and must not claim the folder.
         has_a_result = done > 0
         with closing(_chunks(log, entries, new, request, placement)) as chunks:
@@ -81,7 +86,7 @@ def score_log(
                 if progress:
                     progress(done := done + len(found.rows), len(entries))
     if not has_a_result:
-        first = tables[0]["message"][0].as_py()
+        first = tables[kept]["message"][0].as_py()
         raise InputError(first + f"; and all {len(entries):,} blocks are refused" * (len(log) > 1))
     everything = latest([old.blocks, *tables], "blocks")
     numbers = pa.array([entry.number for entry in entries], pa.int64())

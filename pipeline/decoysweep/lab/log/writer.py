@@ -13,7 +13,7 @@ from decoysweep.common.store.kinds import LOG_PARTS, holds_sweep
 from decoysweep.common.store.location import FolderName, Location
 from decoysweep.common.store.lock import writer_lock
 from decoysweep.common.text import shorten
-from decoysweep.lab.log.folder import latest, read_log
+from decoysweep.lab.log.folder import StoredLog, latest, read_log
 from decoysweep.lab.log.schema import PAGES, with_metadata
 
 _FLUSH_SECONDS = 5.0
@@ -40,7 +40,7 @@ def open_log_writer(
 
 
 class LogWriter:
-    """`stored` is what the folder held at the start."""
+    """It holds only what it has not stored yet, and reads the folder again to merge it."""
 
     def __init__(
         self,
@@ -57,21 +57,35 @@ class LogWriter:
             )
         self._location, self._confirm_lock = location, confirm_lock
         self._settings = found.settings or settings
-        self.stored, self._notes = found, dict.fromkeys((*found.notes, *notes))
-        self._all = {"pages": [found.pages], "blocks": [found.blocks]}
-        self._saved = {"pages": 1, "blocks": 1}
+        self._stored: StoredLog | None = found
+        self._notes = dict.fromkeys((*found.notes, *notes))
+        self._unsaved: dict[str, list[pa.Table]] = {"pages": [], "blocks": []}
         self._page_names = set(found.pages["plan_id"].to_pylist())
         # A killed run's parts are merged first, so that the new ones' numbers can start at 0.
         self._parts, self._due = 0, 0.0
         if location.listing(LOG_PARTS):
             self._merge()
 
+    def take_stored(self) -> StoredLog:
+        """What the folder held at the start. It is given once."""
+        stored, self._stored = self._stored, None
+        assert stored is not None
+        return stored
+
+    def note(self, notes: Sequence[str]) -> None:
+        self._notes |= dict.fromkeys(notes)
+
     def add(self, blocks: pa.Table, pages: Mapping[str, str]) -> None:
         if new := [name for name in pages if name not in self._page_names]:
-            self._all["pages"].append(pa.table([new, [pages[name] for name in new]], schema=PAGES))
+            texts = [pages[name] for name in new]
+            self._unsaved["pages"].append(pa.table([new, texts], schema=PAGES))
             self._page_names.update(new)
-        self._all["blocks"].append(blocks)
-        if time.monotonic() < self._due:
+        self._unsaved["blocks"].append(blocks)
+        if time.monotonic() >= self._due:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._unsaved["blocks"]:
             return
         if self._parts < _MOST_PARTS:
             self._store_part()
@@ -80,25 +94,27 @@ class LogWriter:
         self._due = time.monotonic() + _FLUSH_SECONDS
 
     def close(self) -> None:
-        if self._parts or len(self._all["blocks"]) > 1:
+        if self._parts or self._unsaved["blocks"]:
             self._merge()
 
     def _store_part(self) -> None:
         self._location.create(LOG_PARTS)
-        for kind, tables in self._all.items():
-            if unsaved := tables[self._saved[kind] :]:
-                self._write(f"{LOG_PARTS}/{self._parts:06d}.{kind}.parquet", latest(unsaved, kind))
-                self._saved[kind] = len(tables)
-        self._parts += 1
+        number, self._parts = self._parts, self._parts + 1
+        for kind, tables in self._unsaved.items():
+            if tables:
+                self._write(f"{LOG_PARTS}/{number:06d}.{kind}.parquet", latest(tables, kind))
+                tables.clear()
 
     def _merge(self) -> None:
-        for kind, tables in self._all.items():
-            tables[:], self._saved[kind] = [latest(tables, kind)], 1
-            self._write(f"{kind}.parquet", tables[0])
+        if self._parts and self._unsaved["blocks"]:
+            self._store_part()  # or an older part that outlives a crash could undo these blocks
+        found = read_log(self._location)
+        for kind, stored in (("pages", found.pages), ("blocks", found.blocks)):
+            self._write(f"{kind}.parquet", latest([stored, *self._unsaved[kind]], kind))
         # Oldest first: a part that outlives a crash must not undo a later one.
         for name in self._location.listing(LOG_PARTS):
             self._location.delete(name)
-        self._parts = 0
+        self._parts, self._unsaved = 0, {"pages": [], "blocks": []}
 
     def _write(self, name: str, table: pa.Table) -> None:
         content, stored = pa.BufferOutputStream(), with_metadata(table, self._settings, self._notes)
