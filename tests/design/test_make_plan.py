@@ -56,12 +56,12 @@ def test_found_settings_are_rounded_so_that_a_lab_can_name_them():
     assert scored.key_length == pytest.approx(plan.forecast, rel=0.03)
 
 
-def test_with_correlated_phases_the_plan_is_for_one_half():
+def test_with_correlated_phases_the_plan_is_for_all_pulses():
     link = {name: x for name, x in LINK.items() if name != "q"}
     link |= {"visibility": 0.0019, "phase_model": "correlated"}
     plan = make_plan(link)
-    assert plan.pulses == 5e8
-    assert 2 * plan.forecast == pytest.approx(key_rate(**link).key_length, abs=2)
+    assert (plan.pulses, plan.is_for_one_half, plan.security.groups) == (1e9, False, 2)
+    assert plan.forecast == pytest.approx(key_rate(**link).key_length, abs=1)
 
 
 def test_a_plan_that_expects_no_key_says_why():

@@ -32,18 +32,12 @@ def point(**settings):
     [
         ({}, "3a20d5cb6761a866bd91d39c"),
         ({"loss_db": 0, "intensity_floor": 0, "key_bases": "z"}, "3a20d5cb6761a866bd91d39c"),
-        (
-            {"protocol": "bb84", "q": 0.9564, "signal_intensity": 0.5, "bob_z_probability": 0.5}
-            | {"decoy_intensities": [0.1, 0], "blocks": [1, 0]},
-            "06a29aba4b3cac662b1b1371",
-        ),
         ({"visibility": 0.0019, "phase_model": "wrapped-normal"}, "e58298503214d2d01fe325b1"),
         (
             {"decoy_method": "choi", "decoy_intensities": [0.1], "alice_cutoff": 12},
             "f248589e585813216f474139",
         ),
         ({"z_probability": 0.99, "x_fraction": 0.01}, "cd64c13e1aadf63ac6b79127"),
-        ({"protocol": "bb84", "x_fraction": 0.001}, "ce100896e270138250d9ecb7"),
     ],
 )
 def test_a_point_whose_rate_is_unchanged_keeps_its_released_id(settings, released):
@@ -58,11 +52,17 @@ def test_a_point_whose_rate_is_unchanged_keeps_its_released_id(settings, release
         ({"decoy_intensities": [0.1], "decoy_method": "lp"}, "6e9d1b8731febb9c3039f75d"),
         ({"protocol": "bb84", "z_probability": 0.9999}, "f8b42229d09e87d02ed60981"),
         ({"x_fraction": 0.001}, "dfb93971e90d7f8a064abad4"),
+        ({"protocol": "bb84", "x_fraction": 0.001}, "ce100896e270138250d9ecb7"),
+        (
+            {"protocol": "bb84", "q": 0.9564, "signal_intensity": 0.5, "bob_z_probability": 0.5}
+            | {"decoy_intensities": [0.1, 0], "blocks": [1, 0]},
+            "06a29aba4b3cac662b1b1371",
+        ),
     ],
 )
 def test_a_stale_point_gets_a_new_id(settings, released, monkeypatch):
     assert point(**settings).point_id != released
-    monkeypatch.setattr("decoysweep.inputs.parameters.point.Point._was_revised", lambda _: False)
+    monkeypatch.setattr("decoysweep.inputs.parameters.point.Point._revision", lambda _: 0)
     assert point(**settings).point_id == released
 
 

@@ -165,7 +165,6 @@ def test_a_visibility_sets_q():
 
 
 def test_every_parameter_is_a_column_and_part_of_the_identity(monkeypatch):
-    monkeypatch.setattr("decoysweep.inputs.parameters.source_rules._UNPROVED", ())
     assert set(NAMES) == set(POINT_COLUMNS) - {
         "optimised",
         "optimised_settings",

@@ -40,13 +40,8 @@ def test_ranges_and_tallies_meet_the_reference_and_are_proved(row):
 @pytest.mark.parametrize("row", reference_rows("key_lengths.csv"), ids=lambda r: r["key_length"])
 def test_key_lengths(row):
     settings, expected = settings_and_length(row)
-    allowed = 0.02 if float(row["intensity_tolerance"]) else 0.005
     result = key_rate(**settings)
-    if float(row["intensity_tolerance"]) and float(row["q"]) < 1:
-        # The reference bounds the intensity's error more widely. At q = 1 there is no such bound.
-        assert 1.01 * expected < result.key_length < key_rate(**settings | {"q": 1}).key_length
-    else:
-        assert result.key_length == pytest.approx(expected, rel=allowed, abs=0)
+    assert result.key_length == pytest.approx(expected, rel=0.005, abs=0)
     assert result.key_rate == result.key_length / float(row["pulses"])
     assert result.status == ("ok" if expected else "no_key")
 

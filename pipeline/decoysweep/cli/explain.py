@@ -58,8 +58,16 @@ def _say_explanation(found: "Explanation") -> None:
     for name, *numbers, bar in rows:
         cells = (cell.rjust(width) for cell, width in zip(numbers, widths[1:], strict=False))
         say("  ".join([name.ljust(widths[0]), *cells, bar]).rstrip())
-    if found.if_chosen or not key:
+    unknown = found.if_any_decoy_phase if key else None
+    if found.if_chosen or not key or unknown is not None or found.enough_phases:
         say()
+    if unknown is not None:
+        say(
+            f"if nothing is known of the decoys' optical phase (decoy_phase_deg: 180), the key is "
+            f"{unknown:{form}} {unit} ({_gain(unknown, key)})"
+        )
+    if found.enough_phases:
+        say(f"{found.enough_phases} discrete phases are enough: they give 99% of the key")
     for name, result in found.if_chosen.items():
         say(f"{name}: {_chosen(name)} gives {result:{form}} {unit}, with the same hardware")
     if not key:

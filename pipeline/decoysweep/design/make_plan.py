@@ -18,6 +18,7 @@ from decoysweep.keyrate.plans.key_plan import KeyPlan, check_plan_path, check_pr
 from decoysweep.keyrate.plans.settings import plan_settings
 from decoysweep.keyrate.point.design import Design
 from decoysweep.keyrate.point.joint_rows import PlannedPoint, message_for
+from decoysweep.keyrate.point.search_space import brightest_signal
 from decoysweep.keyrate.point.window_search import WINDOW, best_design
 
 # A device is set to the values that a search found, and its counts must name them again.
@@ -48,7 +49,7 @@ def make_plan(
         in_full = Design(point)
         design = _merged_by_basis(in_full) if by_basis else in_full
         round_, planned = design.round, design.planned()
-        pulses = math.ceil(design.pulses) / design.parts
+        pulses = float(math.ceil(design.pulses))
         plan = KeyPlan(
             settings=plan_settings(design.proved_point, round_),
             level_names=_level_names(round_),
@@ -96,6 +97,8 @@ def rounded_settings(point: Point) -> Point:
             found[name] = short(value)
         else:
             found[name] = round(1 - short(1 - value), 12)
+    if found.get("signal_intensity", 0) > (brightest := brightest_signal(point)):
+        found["signal_intensity"] = brightest
     return point.with_values(found)
 
 

@@ -58,6 +58,7 @@ class Scale:
 ALWAYS_LIMITED = ("q", "misalignment", "dark_count")
 # The link's loss in all its forms. They share one limit.
 LOSSES = {"distance_km": 0.0, "loss_db": 0.0, "detector_efficiency": 1.0}
+PHASES = "discrete_phases"
 # What costs nothing to buy.
 CHOICES = dict.fromkeys(
     ("signal_intensity", "decoy_probabilities", "z_probability", "kept_slots"), OPTIMISE
@@ -67,6 +68,8 @@ CHOICES = dict.fromkeys(
 def scales(point: Point) -> Iterator[Scale]:
     """Of each imperfection that the point can have."""
     for name, each in IMPERFECTIONS.items():
+        if name == "q" and point.g2 is not None:
+            continue  # such light has no phase
         if name in _DARKS or getattr(point, name) not in (None, ()):
             ideal = present(point, _DARK) if each.ideal is None else each.ideal
             end = ideal + each.usual_end * point.transmittance
@@ -112,6 +115,8 @@ def changed(settings: Settings, point: Point, name: str, value: Any) -> dict[str
         result["protocol"] = DeviceText(json.dumps(device))
     elif name in IMPERFECTIONS and PARAMETERS[name].is_list:
         result[name] = tuple(value * (each / max(settings[name])) for each in settings[name])
+    elif name == PHASES and value is None:
+        del result[name]
     elif name == "duration_s":
         result.pop("pulses", None)
     return result

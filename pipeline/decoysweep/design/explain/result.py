@@ -21,6 +21,11 @@ class Explanation(ShownInNotebooks):
     limits
         The value at which the key ends. With no key, it is the value from which there is one. A
         name is absent if no value ends the key, or brings one.
+    if_any_decoy_phase
+        The result if nothing is known of the decoys' optical phase, as with `decoy_phase_deg: 180`.
+        It is None where that phase cannot matter, as at q = 1.
+    enough_phases
+        With `discrete_phases`: the fewest that give 99% of the key of continuous phases.
     present
         The spec's own values.
     """
@@ -33,6 +38,8 @@ class Explanation(ShownInNotebooks):
     if_perfect: dict[str, float]
     if_chosen: dict[str, float]
     limits: dict[str, float]
+    if_any_decoy_phase: float | None = None
+    enough_phases: int | None = None
     present: dict[str, float] = field(repr=False)
 
     @property

@@ -1,6 +1,7 @@
 """One point's key, with each imperfection in turn made perfect, and made as bad as it may be."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
@@ -9,20 +10,30 @@ from typing import Any
 from scipy.optimize import brentq
 
 from decoysdp.errors import InputError
-from decoysdp.source.phase import q_from_visibility
+from decoysweep.common.spec_words import OPTIMISE
 from decoysweep.common.threads import one_thread
 from decoysweep.design.explain import imperfections as table
-from decoysweep.design.explain.imperfections import LOSSES, Scale, Settings, changed, present
+from decoysweep.design.explain.imperfections import (
+    LOSSES,
+    PHASES,
+    Scale,
+    Settings,
+    changed,
+    present,
+)
 from decoysweep.design.explain.limits import limit
 from decoysweep.design.explain.result import Explanation
 from decoysweep.inputs.parameters.closed_form_rules import refuse_closed_form
 from decoysweep.inputs.parameters.hardware_rules import with_profile_spread
 from decoysweep.inputs.parameters.point import Point, resolved_point
+from decoysweep.inputs.parameters.source_rules import lags_of, q_of
 from decoysweep.inputs.specs.spec import SpecSource, load_spec
 from decoysweep.keyrate.point.key_rate import KeyRate, solve
 from decoysweep.keyrate.point.no_key import SEE_EXPLAIN
 
-_WORTHWHILE = 1.01
+_WORTHWHILE, _ENOUGH = 1.01, 0.99
+_ANY_PHASE = 180.0
+_PHASES = (*range(2, 13), 14, 16, 24, 32)
 # No link has more, and near 600 dB the key would end for want of digits.
 _MOST_SPARE_DB = 200
 
@@ -44,6 +55,9 @@ def explain(spec: SpecSource, *, progress: Callable[[int, int], None] | None = N
 
 class _Study:
     def __init__(self, settings: Settings) -> None:
+        if "g2" in settings and settings.get("signal_intensity", OPTIMISE) != OPTIMISE:
+            # Such a source can be attenuated for nothing, but not made brighter.
+            settings = {"signal_intensity_max": settings["signal_intensity"], **settings}
         self.point = resolved_point(settings)
         refuse_closed_form(self.point.decoy_method, "has no imperfections to vary")
         if self.point.decoy_method == "joint":
@@ -55,13 +69,13 @@ class _Study:
 
     def point_with(self, name: str, value: Any) -> Point:
         point = resolved_point(changed(self.settings, self.point, name, value))
-        # Correlated phases stay two blocks until they are perfect.
+        # Correlated phases stay so until they are perfect.
         return replace(point, phase_model=self.point.phase_model) if point.q < 1 else point
 
     def explanation(self, progress: Callable[[int, int], None]) -> Explanation:
         point, result = self.point, self.result
         known = list(table.scales(point))
-        perfect = {each.name: each.perfect for each in known} | LOSSES
+        perfect = {**{each.name: each.perfect for each in known}, **LOSSES, PHASES: None}
         faults = [name for name, value in perfect.items() if present(point, name) != value]
         limited = [each for each in known if each.name in (*faults, *table.ALWAYS_LIMITED)]
         limited += filter(None, [table.block_size(self.settings, point)])
@@ -69,11 +83,13 @@ class _Study:
         for done, each in enumerate(limited):
             progress(done, len(limited) + 1)
             found[each.name] = self._limit(each)
+        if point.discrete_phases:
+            found[PHASES] = self._fewest_phases(0)
         found |= self._loss_limits()
         progress(len(limited) + 1, len(limited) + 1)
         limits = {name: value for name, value in found.items() if value is not None}
         if "q" in limits and point.phase_model:
-            limits["visibility"] = _visibility_of(limits["q"], point.phase_model)
+            limits["visibility"] = _visibility_of(limits["q"], point)
         assert result.key_rate is not None
         return Explanation(
             key_rate=result.key_rate,
@@ -84,6 +100,8 @@ class _Study:
             if_perfect=_ranked({x: _key(self.result_with(x, perfect[x])) for x in faults}),
             if_chosen=_ranked(dict(self._choices())),
             limits=limits,
+            if_any_decoy_phase=self._with_any_decoy_phase(),
+            enough_phases=self._enough_phases(),
             present={name: present(point, name) for name in (*faults, *found, *limits)},
         )
 
@@ -97,6 +115,30 @@ class _Study:
                 self.result
             ):
                 yield name, key
+
+    def _with_any_decoy_phase(self) -> float | None:
+        point = self.point
+        if not ((point.q < 1 or point.discrete_phases) and any(point.decoy_intensities)):
+            return None
+        if point.decoy_phase_deg == _ANY_PHASE:
+            return _key(self.result)
+        # Only the joint problem allows for it.
+        settings = {k: v for k, v in self.settings.items() if k not in ("tagging", "solver")}
+        settings |= {"decoy_phase_deg": _ANY_PHASE, "decoy_method": "joint"}
+        try:
+            return _key(solve(resolved_point(settings)))
+        except InputError:
+            return None  # a protocol in the user's own code
+
+    def _enough_phases(self) -> int | None:
+        continuous = _key(self.result_with(PHASES, None)) if self.point.discrete_phases else 0
+        return self._fewest_phases(_ENOUGH * continuous) if continuous else None
+
+    def _fewest_phases(self, to_beat: float) -> int | None:
+        place = bisect_left(
+            _PHASES, True, key=lambda n: _key(self.result_with(PHASES, n)) > to_beat
+        )
+        return _PHASES[place] if place < len(_PHASES) else None
 
     def _limit(self, each: Scale) -> float | None:
         now = present(self.point, each.name)
@@ -159,5 +201,6 @@ def _ranked(results: dict[str, float]) -> dict[str, float]:
     return dict(sorted(results.items(), key=lambda item: -item[1]))
 
 
-def _visibility_of(q: float, model: str) -> float:
-    return float(brentq(lambda v: q_from_visibility(v, phase_model=model) - q, 0, 1, xtol=1e-20))
+def _visibility_of(q: float, point: Point) -> float:
+    model = point.phase_model, lags_of(point.parameters()) > 0
+    return float(brentq(lambda visibility: q_of(visibility, *model) - q, 0, 1, xtol=1e-20))

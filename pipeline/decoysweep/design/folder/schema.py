@@ -101,6 +101,7 @@ _PLAN = {
     "side_coherent_share": _REAL,
     "side_bounds": _REALS,
     "side_picks": _REALS,
+    "side_key_pick": _WHOLE,
 }
 _OWN_COLUMNS = {
     "evaluations": {"signal_intensity": _REAL} | _RATE,

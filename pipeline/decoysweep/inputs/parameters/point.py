@@ -28,6 +28,7 @@ from decoysweep.inputs.parameters.values import checked_value as checked_value
 
 # Part of each point's identity. Raise it when a change alters all rates, so that none is reused.
 METHOD_VERSION = "1"
+POOLED_REVISION = 2  # before it, correlated phases made two blocks of a run
 # Beyond these shares, version 1 lost the rare states or outcomes and gave too little key.
 _EVEN_ENOUGH = (0.01, 0.99)
 
@@ -133,13 +134,22 @@ class Point(Settings):
     @cached_property
     def method_version(self) -> str:
         """A user's own protocol is part of the method, so its code counts too."""
-        version = f"{METHOD_VERSION}.1" if self._was_revised() else METHOD_VERSION
+        revision = self._revision()
+        version = f"{METHOD_VERSION}.{revision}" if revision else METHOD_VERSION
         if plugins.OWN_PROTOCOL.fullmatch(self.protocol):
             return f"{version}+{plugins.protocol_digest(self.protocol)}"
         return version
 
-    def _was_revised(self) -> bool:
-        """Whether the first release that took this point gave it another rate."""
+    def _revision(self) -> int:
+        """That of the last change to this point's result, or 0 if there has been none."""
+        may_be_active = self.protocol == "bb84" or plugins.OWN_PROTOCOL.fullmatch(self.protocol)
+        if may_be_active and self.decoy_method in ("povm", "lp", "joint"):
+            return 2  # Bob's basis bounds each effect
+        if self.is_finite and self.phase_model == "correlated":
+            return POOLED_REVISION
+        return int(self._had_a_weaker_bound())
+
+    def _had_a_weaker_bound(self) -> bool:
         if self.decoy_method == "joint":  # inexact intensities have a tighter bound
             return self.q < 1 and bool(self.intensity_tolerance or self.intensity_floor)
         if self.decoy_method in ("povm", "lp") and 0 not in self.decoy_intensities:

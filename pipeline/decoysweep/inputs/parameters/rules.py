@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 from decoysdp.errors import InputError
-from decoysdp.source.phase import q_from_visibility
 from decoysweep.common.spec_words import ASYMPTOTIC, OPTIMISE
 from decoysweep.inputs.formats.device_file import hardware_of, with_both_bases
 from decoysweep.inputs.parameters.closed_form_rules import check_closed_form, prepare_closed_form
@@ -29,15 +27,12 @@ _WHY_NOT_JOINT = {
 # Probabilities that sum to 1 in decimal may leave a few ulps in binary.
 _LEAST_SIGNAL_SHARE = 1e-9
 
-_q_from_visibility = cache(q_from_visibility)
-
 
 def resolved(given: Mapping[str, Any], has_levels: bool = True) -> dict[str, Any]:
     """Checked settings, with the defaults that depend on others. `optimise` stays a word."""
     values = {"signal_intensity": OPTIMISE} | dict(given)
     if not values.keys() & {"distance_km", "loss_db", "loss_profile_db"}:
         raise InputError("distance_km: is required, unless loss_db or loss_profile_db is given")
-    _laser(values)
     _protocol(values)
     if values.get("decoy_method") in CLOSED_FORMS:
         prepare_closed_form(values, has_levels)
@@ -62,17 +57,6 @@ def resolved(given: Mapping[str, Any], has_levels: bool = True) -> dict[str, Any
 
 def _value(values: Mapping[str, Any], name: str) -> Any:
     return values.get(name, PARAMETERS[name].default)
-
-
-def _laser(values: dict[str, Any]) -> None:
-    if ("visibility" in values) != ("phase_model" in values):
-        raise InputError(
-            "visibility and phase_model (delta, wrapped-normal or correlated) need each other"
-        )
-    if "visibility" in values:
-        if "q" in values:
-            raise InputError("q: give either q or visibility, not both")
-        values["q"] = _q_from_visibility(values["visibility"], phase_model=values["phase_model"])
 
 
 def _protocol(values: dict[str, Any]) -> None:

@@ -36,6 +36,13 @@ _FREE = (
     "distance_km",
 )
 
+# But for these keys.
+_BOUND_BY = {
+    "signal_intensity": {"g2", "signal_intensity_max"},
+    "dark_count": {"dark_count_min", "dark_count_max"},
+    "detector_efficiency": {"detector_tolerance"},
+}
+
 SpecSource = str | os.PathLike[str] | Mapping[str, Any]
 _Axes = dict[str, tuple[Any, ...]]
 
@@ -105,7 +112,8 @@ def _spec(given: Mapping[str, Any], folder: Path | None, text: str | None) -> Sp
         with naming(label):
             own[label] = _axes(case, folder)
 
-    free = {name: shared[name] for name in _FREE if name in shared}
+    used = {*shared}.union(*own.values())
+    free = {x: shared[x] for x in _FREE if x in shared and used.isdisjoint(_BOUND_BY.get(x, ()))}
     linked = {name: values for name, values in shared.items() if name not in free}
     grids = {label: axes | linked for label, axes in own.items()}
     lines = _try_each(grids, next(_product(free)))

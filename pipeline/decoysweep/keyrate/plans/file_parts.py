@@ -51,6 +51,7 @@ class _Proof(_Part):
     side_coherent_share: float | None = None
     side_bounds: list[Any] | None = None
     side_picks: list[Any] | None = None
+    side_key_pick: int | None = None
     tags: list[dict[str, Any]]
 
 

@@ -16,11 +16,10 @@ from decoysdp.finite.plan import Length, Plan, Security, bits_to_tell, block_len
 from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 from decoysdp.proof import PROTOCOLS, RejectedError, prove_plan
-from decoysdp.source.phase import blocks_in_a_run
 from decoysweep.common.notebook import ShownInNotebooks
 from decoysweep.keyrate.plans.classes import Label, labels_of
 from decoysweep.keyrate.plans.json_text import checksum, readable
-from decoysweep.keyrate.plans.settings import security_of
+from decoysweep.keyrate.plans.settings import POOLED, is_one_half, security_of
 
 KIND, FORMAT = "decoysweep plan", 1
 _RULE = (
@@ -38,7 +37,8 @@ _TALLIES_RULE = (
 class KeyPlan(ShownInNotebooks):
     """What each event of a block is worth in key, and the device for which that is proved.
 
-    With correlated phases a block is the odd or the even pulses of a run, with half of each ε.
+    A plan that `is_for_one_half` scores the odd or the even pulses of a run with correlated phases,
+    with half of each ε. Any other scores all pulses.
 
     settings
         The device and the security that it assumes, by the spec's keys.
@@ -60,7 +60,7 @@ class KeyPlan(ShownInNotebooks):
 
     @property
     def is_for_one_half(self) -> bool:
-        return blocks_in_a_run(self.settings["phase_model"]) > 1
+        return is_one_half(self.settings)
 
     @property
     def security(self) -> Security:
@@ -119,10 +119,14 @@ class KeyPlan(ShownInNotebooks):
 
     def content(self) -> dict[str, Any]:
         device, round_ = self.settings["device"], self.round
+        groups = self.security.groups
+        repeats = f" It does so {groups} times over, once for each interleaved group." * (
+            groups > 1
+        )
         return {
             "kind": KIND,
             "format": FORMAT,
-            "rule": _RULE + _TALLIES_RULE * round_.tallied,
+            "rule": _RULE + (_TALLIES_RULE + repeats) * round_.tallied,
             "settings": self.settings | {"device": device and json.loads(device)},
             "block": {
                 "covers": "odd or even pulses" if self.is_for_one_half else "all pulses",
@@ -168,7 +172,8 @@ class KeyPlan(ShownInNotebooks):
 def described(settings: Mapping[str, Any], round_: Round) -> dict[str, Any]:
     """The round as the verifier takes it."""
     tables = ("intensities", "chances", "classes", "key_classes")
-    return dict(settings) | {name: getattr(round_, name).tolist() for name in tables}
+    stated = {name: value for name, value in settings.items() if name != POOLED}
+    return stated | {name: getattr(round_, name).tolist() for name in tables}
 
 
 def prove(settings: Mapping[str, Any], round_: Round, plan: Plan) -> None:

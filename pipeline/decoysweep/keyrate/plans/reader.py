@@ -21,7 +21,14 @@ from decoysweep.keyrate.plans.classes import pairs_of
 from decoysweep.keyrate.plans.file_parts import ListedClass, PlanFile
 from decoysweep.keyrate.plans.json_text import checksum
 from decoysweep.keyrate.plans.key_plan import FORMAT, KIND, KeyPlan
-from decoysweep.keyrate.plans.settings import ADDED_SETTINGS, FIRST_SETTINGS, protocol_of, round_of
+from decoysweep.keyrate.plans.settings import (
+    ADDED_SETTINGS,
+    FIRST_SETTINGS,
+    POOLED,
+    check_halves,
+    protocol_of,
+    round_of,
+)
 
 MAX_BYTES = 4 * 2**20
 _MAY_BE_NULL = ("device", "visibility", "phase_model", "z_probability", "bob_z_probability")
@@ -125,7 +132,7 @@ def _plan(file: PlanFile) -> KeyPlan:
 
 
 def _settings(given: dict[str, Any]) -> dict[str, Any]:
-    if odd := sorted((set(given) - set(ADDED_SETTINGS)) ^ set(FIRST_SETTINGS)):
+    if odd := sorted((set(given) - {*ADDED_SETTINGS, POOLED}) ^ set(FIRST_SETTINGS)):
         raise InputError(f"settings: {shorten(odd[0])} is missing or unknown")
     settings = dict(given)
     # A plan is data: it may name neither code to import nor a file to read.
@@ -133,12 +140,13 @@ def _settings(given: dict[str, Any]) -> dict[str, Any]:
         settings["device"] = device_text(given["device"])
     elif given["device"] is not None or given["protocol"] not in tuple(BUILT_IN):
         raise InputError("settings: protocol must be a built-in one, or device with its content")
-    for name in set(given) - {"protocol", "device"}:
+    for name in set(given) - {"protocol", "device", POOLED}:
         if given[name] is not None or name not in _MAY_BE_NULL:
             value = checked_value(name, given[name])
             settings[name] = list(value) if isinstance(value, tuple) else value
             if settings[name] != given[name]:
                 raise InputError(f"settings: {name} cannot be {shorten(given[name])}")
+    check_halves(settings)
     return settings
 
 

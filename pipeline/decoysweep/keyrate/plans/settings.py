@@ -1,17 +1,20 @@
 """The settings that a plan holds for, and the protocol and round that follow from them."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
+from decoysdp.errors import InputError
 from decoysdp.finite.plan import Security
 from decoysdp.finite.rounds import Round
+from decoysdp.proof import RejectedError
+from decoysdp.proof.scope import demand_known
 from decoysdp.protocols import BUILT_IN, Device, Protocol
-from decoysdp.source.phase import blocks_in_a_run
 from decoysweep.inputs.formats.device_file import device_protocol
-from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.declarations import PARAMETERS, is_same
 from decoysweep.inputs.parameters.plugins import has_active_receiver
 from decoysweep.inputs.parameters.point import Point
+from decoysweep.inputs.parameters.source_rules import lags_of
 
 FIRST_SETTINGS = (
     "protocol",
@@ -46,15 +49,46 @@ ADDED_SETTINGS = tuple(
     for name in dict.fromkeys(("key_rounds", *_OF_THE_DEVICE, *_OF_THE_ROUND))
     if name not in FIRST_SETTINGS
 )
+# No spec key. With correlated phases it is True for one table and one hash, or else left out.
+POOLED = "pooled"
+_DEFAULTS = {name: each.default for name, each in PARAMETERS.items()}
 
 
 def plan_settings(point: Point, round_: Round, *, is_one_half: bool = False) -> dict[str, Any]:
+    """`is_one_half` asks for a plan for the odd or the even pulses of a correlated run."""
+    try:
+        demand_known(point.parameters(), _DEFAULTS)
+    except RejectedError as error:
+        raise InputError(f"there is no plan, since the verifier {error}") from None
     values = point.parameters() | {name: getattr(point.device, name) for name in _OF_THE_DEVICE}
     values |= {name: getattr(round_, name) for name in _OF_THE_ROUND}
     values |= {"test_fraction": float(round_.test_fraction), "blocks": list(round_.blocks)}
     values["key_rounds"] = "tallied" if round_.tallied else "hidden"
-    added = [name for name in ADDED_SETTINGS if values[name] != PARAMETERS[name].default]
-    return with_the_rounds_z({name: values[name] for name in (*FIRST_SETTINGS, *added)}, round_)
+    added = [name for name in ADDED_SETTINGS if not is_same(values[name], _DEFAULTS[name])]
+    settings = {name: _as_in_json(values[name]) for name in (*FIRST_SETTINGS, *added)}
+    if point.phase_model == "correlated" and not is_one_half:
+        settings[POOLED] = True
+    check_halves(settings)
+    return with_the_rounds_z(settings, round_)
+
+
+def is_one_half(settings: Mapping[str, Any]) -> bool:
+    """Whether a block is the odd or the even pulses of a run."""
+    return settings["phase_model"] == "correlated" and POOLED not in settings
+
+
+def check_halves(settings: Mapping[str, Any]) -> None:
+    model = settings["phase_model"]
+    if is_one_half(settings) and lags_of(settings):
+        raise InputError(
+            "one_half: patterning ties each pulse to the other half; score all pulses together"
+        )
+    if POOLED in settings and (settings[POOLED] is not True or model != "correlated"):
+        raise InputError(f"settings: {POOLED} is true, with correlated phases, or is left out")
+
+
+def _as_in_json(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value
 
 
 def z_share(round_: Round) -> float:
@@ -94,6 +128,9 @@ def round_of(settings: Mapping[str, Any], protocol: Protocol, **tables: Any) -> 
 
 
 def security_of(settings: Mapping[str, Any]) -> Security:
-    """That of one block."""
+    """That of one block. See "Rounds that depend on each other" in docs/finite.md."""
     whole = Security(settings["epsilon_secrecy"], settings["epsilon_correctness"])
-    return whole.shared_by(blocks_in_a_run(settings["phase_model"]))
+    if is_one_half(settings):
+        return whole.shared_by(2)
+    lags = lags_of(settings)
+    return replace(whole, groups=2 * lags + 1 if lags else 2 if POOLED in settings else 1)

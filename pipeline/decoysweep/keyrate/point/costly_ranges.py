@@ -1,4 +1,4 @@
-"""Which of a point's ranges take its key, found by solving without them."""
+"""Which of a point's imperfections take its key, found by solving without them."""
 
 from dataclasses import replace
 from typing import Any
@@ -29,6 +29,15 @@ def range_at_fault(point: Point) -> str | None:
     ]
     which = " or ".join(alone) or f"several of {', '.join(present)}"
     return f"an exact device would give key, and its ranges take it all; narrow {which}"
+
+
+def phases_at_fault(point: Point) -> str | None:
+    if point.discrete_phases is None or not _gives_key(replace(point, discrete_phases=None)):
+        return None
+    return (
+        f"{point.discrete_phases} phases are too few for this loss and these intensities, and "
+        "continuous ones would give key; raise discrete_phases, or lower the intensities"
+    )
 
 
 def saturation_at_fault(design: Design) -> str | None:

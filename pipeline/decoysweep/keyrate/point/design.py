@@ -3,18 +3,20 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from decoysdp.errors import InputError, SolverError
-from decoysdp.finite.plan import Length, Security, block_length
+from decoysdp.finite.plan import Length, Security, block_length, interleaved_groups
 from decoysdp.finite.planning import TIGHT, Planned, best_plan, limit_plan
-from decoysdp.finite.rounds import Round, full_record
+from decoysdp.finite.rounds import full_record
 from decoysdp.numerics.linalg import Array
 from decoysdp.protocols.observations import error_correction_leak
-from decoysdp.source.phase import blocks_in_a_run
 from decoysdp.steps import Steps, run_here
 from decoysweep.inputs.parameters.point import Point
+from decoysweep.inputs.parameters.source_rules import RANGES_BY_DECOY
+from decoysweep.keyrate.plans.settings import round_of
 from decoysweep.keyrate.point.hardware import expected_chances, observations, with_dark_range
 
 # Relative. Covers the rounding of the honest chances.
@@ -37,19 +39,23 @@ class Budget:
 
 
 class Design:
-    """With correlated phases, odd and even pulses are two `parts`, and each is a block."""
+    """One round of a point's protocol, with each class's probability on its honest link."""
 
     def __init__(self, point: Point) -> None:
         self.point, protocol = point, point.build_protocol()
         assert point.signal_intensity is not None
         signal, decoys = point.signal_intensity, point.decoy_intensities
         gives_key = np.ones((1 + len(decoys), len(protocol.announcements)), bool)
+        by_decoy = {}
         if point.is_finite:
             others = point.decoy_probabilities or ()
             level_chances, test_fraction = [1 - math.fsum(others), *others], point.test_fraction
             gives_key[:, 1:] = point.key_bases == "both"
         else:
-            decoys = tuple(each for each in decoys if each != signal)
+            kept = [each != signal for each in decoys]
+            decoys = tuple(compress(decoys, kept))
+            lists = {name: getattr(point, name) for name in RANGES_BY_DECOY}
+            by_decoy = {name: tuple(compress(x, kept)) for name, x in lists.items() if x}
             level_chances = [1 / (1 + len(decoys))] * (1 + len(decoys))
             test_fraction, gives_key = _LIMIT_TEST_FRACTION, gives_key[: len(level_chances)]
             gives_key[1:] = False
@@ -61,22 +67,17 @@ class Design:
         classes, key_classes = full_record(protocol, gives_key, test_fraction > 0, tallied)
         self.added_dark_count = honest.added_dark_count
         self.proved_point = with_dark_range(point, honest.added_dark_count)
-        self.round = Round(
-            protocol=self.proved_point.build_protocol(),
-            q=point.q,
+        self.round = round_of(
+            vars(point) | by_decoy | {"test_fraction": test_fraction},
+            self.proved_point.build_protocol(),
             intensities=np.outer([signal, *decoys], np.ones(len(protocol.modes))),
             chances=np.outer(level_chances, protocol.probabilities),
             classes=classes,
             key_classes=key_classes,
-            test_fraction=test_fraction,
-            intensity_tolerance=point.intensity_tolerance,
-            intensity_floor=point.intensity_floor,
-            blocks=point.blocks,
-            tallied=tallied,
+            followed_by_signal=not point.is_finite,
         )
         self.clicks = honest.chances[..., 1:]
         self.chances = self.round.class_chances(self.clicks)
-        self.parts = blocks_in_a_run(point.phase_model)
 
     def with_classes(self, classes: Array, key_classes: Array) -> "Design":
         """The same link, for a record that merges some clicks."""
@@ -96,7 +97,6 @@ class Design:
 
     @cached_property
     def pulses(self) -> float:
-        """Of all parts together."""
         if self.point.sifted_bits is None:
             return self.point.pulses or math.inf
         key_chance = self.chances @ (self.round.sifted_bits > 0)
@@ -106,8 +106,8 @@ class Design:
 
     @property
     def security(self) -> Security:
-        """Of one part."""
-        return self.point.security.shared_by(self.parts)
+        groups = interleaved_groups(self.round, self.point.phase_model)
+        return replace(self.point.security, groups=groups)
 
     @property
     def rate_per_entropy(self) -> float:
@@ -140,7 +140,7 @@ class Design:
             self.round,
             self.chances,
             self.leak_per_event,
-            self.pulses / self.parts,
+            self.pulses,
             self.security,
             cutoff=cutoff,
             tolerance=tolerance,
@@ -149,8 +149,8 @@ class Design:
         )
 
     def length(self, planned: Planned, pulses: float) -> Length:
-        """Of one part, at the expected counts."""
-        counts = self.chances * pulses / self.parts
+        """At the expected counts."""
+        counts = self.chances * pulses
         sifted, totals = self.round.sifted_bits, self.round.totals
         return block_length(
             planned.plan, counts, sifted, self.security, _CHANCE_ERROR, totals=totals
@@ -169,9 +169,9 @@ class Design:
         point = self.point
         if point.is_finite:
             penalties = self.security.secrecy_bits(beta) + self.security.correctness_bits
-            key_rounds = self.chances @ (self.round.sifted_bits > 0) * self.pulses / self.parts
-            penalties += self.round.totals * math.log2(key_rounds + 1)
-            return Budget(entropy, self.leak + penalties * self.parts / self.pulses)
+            key_rounds = self.chances @ (self.round.sifted_bits > 0) * self.pulses
+            penalties += self.security.groups * self.round.totals * math.log2(key_rounds + 1)
+            return Budget(entropy, self.leak + penalties / self.pulses)
         protocol, signal = self.round.protocol, self.round.intensities[0, 0]
         if point.state_tolerance_deg:
             protocol = replace(protocol, announcements=protocol.announcements[:1])

@@ -9,7 +9,11 @@ from decoysdp.side_by_side import own_clock, run_side_by_side
 from decoysdp.steps import Job, Steps, run_here
 from decoysweep.inputs.parameters.point import Point
 from decoysweep.keyrate.point.certified import certificate_rows
-from decoysweep.keyrate.point.costly_ranges import range_at_fault, saturation_at_fault
+from decoysweep.keyrate.point.costly_ranges import (
+    phases_at_fault,
+    range_at_fault,
+    saturation_at_fault,
+)
 from decoysweep.keyrate.point.design import Design
 from decoysweep.keyrate.point.hardware import bits_per_second, caveats, window_note
 from decoysweep.keyrate.point.no_key import SEE_EXPLAIN, evident_cause, why_no_key
@@ -17,6 +21,7 @@ from decoysweep.keyrate.point.records import PointRows
 from decoysweep.keyrate.point.rows import STOPPED_SHORT
 
 _USUAL_TRIALS = 10
+_BRIGHTNESS = "the search let the source be as bright as one photon; give signal_intensity_max"
 
 
 @dataclass(frozen=True)
@@ -90,12 +95,11 @@ def _rows(point: Point) -> Steps[PointRows]:
 def _outcome(result: PlannedPoint, seconds: float) -> dict[str, Any]:
     design, planned = result.design, result.planned
     if design.point.is_finite:
-        length, share = design.length(planned, result.pulses), design.parts / result.pulses
-        bits = length.bits * design.parts
+        length, share = design.length(planned, result.pulses), 1 / result.pulses
         numbers = {
-            "key_length": bits,
+            "key_length": length.bits,
             "beta": planned.plan.beta,
-            "key_rate": bits / result.pulses,
+            "key_rate": length.bits / result.pulses,
             "entropy": length.entropy * share,
             "leak": length.leak * share,
         }
@@ -126,6 +130,8 @@ def message_for(result: PlannedPoint, *, has_key: bool) -> str:
             notes.append(window_note(design.point))
         if result.on_limits:
             notes.append(f"the search ended on the limit of {' and '.join(result.on_limits)}")
+        if _brightness_is_open(design.point):
+            notes.append(_BRIGHTNESS)
         if planned.is_loose:
             notes.append(STOPPED_SHORT)
     elif planned.is_loose and planned.entropy + planned.gap > design.leak:
@@ -133,6 +139,11 @@ def message_for(result: PlannedPoint, *, has_key: bool) -> str:
     else:
         notes.append(_why_no_key(design, planned) + SEE_EXPLAIN)
     return "; also, ".join(notes + caveats(design.point))
+
+
+def _brightness_is_open(point: Point) -> bool:
+    is_searched = "signal_intensity" in point.optimised_settings
+    return is_searched and point.g2 is not None and point.signal_intensity_max is None
 
 
 def _why_no_key(design: Design, planned: Planned) -> str:
@@ -145,5 +156,5 @@ def _why_no_key(design: Design, planned: Planned) -> str:
         size = "pulses" if point.sifted_bits is None else "sifted_bits"
         hint = "" if len(point.optimised_settings) > 3 else ", or optimise more of the settings"
         return f"the block is too small, with {key_rounds:.3g} key rounds; raise {size}{hint}"
-    solved = range_at_fault(point) or saturation_at_fault(design)
+    solved = range_at_fault(point) or phases_at_fault(point) or saturation_at_fault(design)
     return solved or why_no_key(point, error_rate, signal)

@@ -58,22 +58,36 @@ def _evident_causes(
         )
     if 1 not in point.blocks:
         yield "blocks leaves out 1, the single photon, which gives nearly all key; add it"
-    single, tested = math.exp(-min(signal, 1.0)), point.test_misalignment or 0
+    single = math.exp(-min(signal, 1.0)) if point.g2 is None else 1.0
+    tested = point.test_misalignment or 0
     if tested > point.misalignment and _errors_take_all(point, point.misalignment, tested, single):
         yield f"test_misalignment {tested:g} leaves too little of the key secret; lower it"
     if _errors_take_all(point, error_rate, error_rate, single):
         yield _errors(point, error_rate, signal, measured)
     if not set(point.decoy_intensities) - {0, signal}:
-        yield (
-            "no decoy has an intensity between 0 and the signal's, so the single photons are not "
-            "pinned down; add one to decoy_intensities"
-        )
+        yield from _with_no_decoy(point, signal, measured)
     if signal > _BRIGHT_SIGNAL:
         yield f"few pulses of intensity {signal:.3g} hold one photon; lower signal_intensity"
     if point.alice_cutoff is not None and point.alice_cutoff < _FEW_PHOTONS:
         yield f"alice_cutoff {point.alice_cutoff} cuts off too much of the pulse; leave it out"
     if point.tagging == "eigen" and point.q < 1 and error_rate < 0.03:
         yield "with q < 1, tagging: eigen loses its key to loss sooner than fock; leave tagging out"
+
+
+def _with_no_decoy(point: Point, signal: float, measured: bool) -> Iterator[str]:
+    """Eve may then let through all pulses of several photons, and block the others."""
+    several = (1 if point.g2 is None else point.g2) * signal**2 / 2
+    takes_most = not measured and several > signal * point.transmittance / 4
+    if point.g2 is None and (measured or takes_most):
+        yield (
+            "no decoy has an intensity between 0 and the signal's, so the single photons are not "
+            "pinned down; add one to decoy_intensities, or lower signal_intensity"
+        )
+    elif takes_most:
+        yield (
+            f"with g2 {point.g2:g}, pulses of several photons could give most of the clicks; "
+            "attenuate the source with a lower signal_intensity, or lower the loss"
+        )
 
 
 def _likeliest_cause(point: Point, error_rate: float, signal: float, measured: bool) -> str:

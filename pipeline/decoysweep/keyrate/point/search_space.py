@@ -19,7 +19,7 @@ from decoysdp.numerics.linalg import Array
 from decoysweep.inputs.parameters.point import Point
 from decoysweep.keyrate.point.intensity_search import LIMITS
 
-_INTENSITY_LIMITS = (math.log(LIMITS[0]), math.log(LIMITS[1]) - 1e-9)
+_BRIGHTEST_SINGLE_PHOTONS = 0.999  # a slope is taken just past the limit, which must not pass 1
 _ODDS_LIMITS = (-13.8, 13.8)
 # A decoy's probability, over the signal's.
 _DECOY_ODDS_LIMITS = (-13.8, 4.6)
@@ -65,6 +65,9 @@ class SearchSpace:
                 values[axis.name] = tuple(softmax(odds)[1:].tolist())
             else:
                 values[axis.name] = math.exp(x) if "intensit" in axis.name else float(expit(x))
+        brightest = self.point.signal_intensity_max or 0
+        if brightest and math.isclose(values.get("signal_intensity", 0), brightest, rel_tol=1e-8):
+            values["signal_intensity"] = brightest
         return self.point.with_values(values)
 
     def position_of(self, settled: Point) -> Array:
@@ -95,17 +98,46 @@ class SearchSpace:
         return list(dict.fromkeys(names))
 
 
+def brightest_signal(point: Point) -> float:
+    """Where the search for the signal's intensity ends."""
+    return min(point.signal_intensity_max or math.inf, _brightest(point))
+
+
+def _brightest(point: Point) -> float:
+    return LIMITS[1] if point.g2 is None else _BRIGHTEST_SINGLE_PHOTONS
+
+
+def _intensity_limits(brightest: float) -> tuple[float, float]:
+    return math.log(LIMITS[0]), math.log(brightest) - 1e-9
+
+
+def _usual_signal(point: Point, spent: float) -> float:
+    signal = (0.7 - 0.5 * spent) * _unsaturated(point)
+    if not any(point.decoy_intensities):
+        # With no decoy, all pulses of several photons count among the clicks.
+        signal = min(
+            signal, 0.5 * point.transmittance / max(1 if point.g2 is None else point.g2, 1e-9)
+        )
+    if point.discrete_phases:
+        # The single-photon part is off by about μ^N/(N + 1)!, which must stay under the clicks.
+        steps = point.discrete_phases
+        room = math.log(max(0.003 * point.transmittance, 1e-300)) + math.lgamma(steps + 2)
+        signal = min(signal, math.exp(room / steps))
+    return min(max(signal, LIMITS[0]), brightest_signal(point))
+
+
 def _axes(point: Point, name: str, dimming: float) -> list[_Axis]:
     spent = _share_spent_on_tests(point)
-    signal = point.signal_intensity or dimming * (0.7 - 0.5 * spent) * _unsaturated(point)
+    signal = point.signal_intensity or dimming * _usual_signal(point, spent)
     is_long = 0 < spent < _LONG_BLOCK
     if name == "signal_intensity":
-        return [_Axis(name, math.log(signal), _INTENSITY_LIMITS, 0.9)]
+        return [_Axis(name, math.log(signal), _intensity_limits(brightest_signal(point)), 0.9)]
     if name.startswith("decoy_intensities"):
         searched = [each for each in point.optimised_settings if each.startswith("decoy_int")]
         guess = signal * 0.7 * math.sqrt(spent) / 8 ** searched.index(name)
         fainter = is_long * math.log(spent) / 2
-        return [_Axis(name, math.log(guess), _INTENSITY_LIMITS, 0.8 * math.sqrt(spent), fainter)]
+        limits = _intensity_limits(_brightest(point))
+        return [_Axis(name, math.log(guess), limits, 0.8 * math.sqrt(spent), fainter)]
     if name == _PROBABILITIES:
         # Dark counts are all that a vacuum decoy has to measure, so it needs few pulses.
         shares = [spent / (10 if each == 0 else 1) for each in point.decoy_intensities]

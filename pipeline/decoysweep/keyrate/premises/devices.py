@@ -11,6 +11,7 @@ from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.inputs.parameters.assumptions import Assumption
 from decoysweep.inputs.parameters.declarations import PARAMETERS, RANGES, is_ideal
 from decoysweep.inputs.parameters.plugins import has_active_receiver
+from decoysweep.inputs.parameters.source_rules import lags_of
 from decoysweep.keyrate.premises.numbering import Premise
 
 Settings = Mapping[str, Any]
@@ -78,8 +79,8 @@ def _preparation(settings: Settings) -> Iterator[Premise]:
 
 def _patterning(settings: Settings, has_coherence: bool) -> Iterator[Premise]:
     lags = settings.get("patterning_lags", PARAMETERS["patterning_lags"].default)
-    count = "ξ" if isinstance(lags, str) else len(lags)
-    after = "2ξ" if isinstance(lags, str) else 2 * len(lags)
+    count = "ξ" if isinstance(lags, str) else lags_of(settings)
+    after = "2ξ" if isinstance(count, str) else 2 * count
     yield (
         Assumption.PATTERNING,
         f"{_ranges(settings, Assumption.PATTERNING)} Only the intensity settings of the last "
