@@ -104,8 +104,8 @@ def test_analysis_takes_a_format_1_file_that_pandas_read():
     )
 
 
-# Format 2's point with inexact intensities has a newer method, and both rows must verify.
-@pytest.mark.parametrize(("version", "computed", "rows"), [(2, 2, 7), (3, 1, 4)])
+# Points with active BB84 or inexact intensities have a newer method, and both rows must verify.
+@pytest.mark.parametrize(("version", "computed", "rows"), [(2, 5, 10), (3, 3, 6)])
 def test_a_stored_folder_opens_whole_verifies_and_takes_new_points(
     tmp_path, version, computed, rows
 ):

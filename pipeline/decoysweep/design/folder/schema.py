@@ -98,10 +98,8 @@ _PLAN = {
     "photon_yield": _REAL,
     "side_cutoff": _WHOLE,
     "side_spacings": _REALS,
-    "side_coherent_share": _REAL,
     "side_bounds": _REALS,
     "side_picks": _REALS,
-    "side_key_pick": _WHOLE,
 }
 _OWN_COLUMNS = {
     "evaluations": {"signal_intensity": _REAL} | _RATE,

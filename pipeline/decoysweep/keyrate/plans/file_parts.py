@@ -48,10 +48,8 @@ class _Proof(_Part):
     photon_yield: float | None = None
     side_cutoff: int | None = None
     side_spacings: list[Any] | None = None
-    side_coherent_share: float | None = None
     side_bounds: list[Any] | None = None
     side_picks: list[Any] | None = None
-    side_key_pick: int | None = None
     tags: list[dict[str, Any]]
 
 
