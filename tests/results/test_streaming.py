@@ -18,8 +18,8 @@ from decoysweep.parallel import fan_out
 from decoysweep.parallel.pools import InProcessPool
 from decoysweep.results import verification
 from decoysweep.results.sweeps import evidence
-from decoysweep.results.sweeps.conditions import select
-from decoysweep.results.tables import read_annotated
+from decoysweep.results.sweeps.selection import select
+from decoysweep.results.sweeps.tables import Sweeps
 
 
 @pytest.fixture
@@ -116,6 +116,8 @@ def mixed(tmp_path_factory):
         ["decoy_intensities=0 0.1", "visibility=none"],
         ["folder={mixed}", "q=1"],
         ["q=0.9", "sifted_bits=1e7"],
+        ["distance_km=50..250", "status=ok", "q=..0.95"],
+        ["key_rate=1e-3.."],
         ["distanse_km=0"],
     ],
     ids=" ".join,
@@ -129,7 +131,7 @@ def test_where_picks_what_a_filter_on_the_whole_table_would(small_sweep, mixed, 
             read_table(*folders, table="yields", where=where)
         assert str(raised.value).startswith(str(error)[:60])
         return
-    pairs = [(read_annotated(folders, where, None), expected)]
+    pairs = [(Sweeps(folders).annotated(None, where), expected)]
     for name in ("yields", "evaluations"):
         whole = read_table(*folders, table=name)
         wanted = whole[whole["point_id"].isin(expected["point_id"])]

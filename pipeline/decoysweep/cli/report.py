@@ -15,7 +15,7 @@ def report(
         bool, typer.Option("--verify-all", help="Prove every row, and not a sample of 500.")
     ] = False,
 ) -> None:
-    """Write one page that opens offline: curves, spec, premises and verify's verdict."""
+    """Write one page that opens offline: curves, Methods, premises and verify's verdict."""
     from decoysweep.results.report.writer import write_report
 
     with progress_bar("proofs") as progress:

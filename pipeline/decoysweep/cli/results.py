@@ -1,24 +1,29 @@
-"""Commands that read a results folder."""
+"""Commands that read a results folder, which is a sweep's or a log's."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import decoysweep
 from decoysdp.errors import InputError
 from decoysweep.cli.figure_file import check_figure_path, save_figure
 from decoysweep.cli.terminal import say
 
 Folders = Annotated[
-    list[str], typer.Argument(metavar="DIR...", help="One or more results folders.")
+    list[str], typer.Argument(metavar="DIR...", help="Folders that run or key --out wrote.")
 ]
 Where = Annotated[
-    list[str] | None, typer.Option(metavar="NAME=VALUE", help="Keep these rows; repeatable.")
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUE",
+        help="Keep these rows, as in q=0.9, status=ok or distance_km=50..100. Repeatable.",
+    ),
 ]
 ClockRate = Annotated[
     float | None,
-    typer.Option(metavar="HZ", help="Pulses per second; for asymptotic rates, signal pulses."),
+    typer.Option(
+        metavar="HZ", help="For a sweep: pulses per second; for asymptotic rates, signal pulses."
+    ),
 ]
 
 
@@ -28,14 +33,20 @@ def show(
     clock_rate: ClockRate = None,
     every_row: Annotated[bool, typer.Option("--all", help="Print every row.")] = False,
 ) -> None:
-    """Print each curve's rates or lengths, best settings, reach and failed points; or a log."""
-    from decoysweep.cli import log_folders
+    """Print a sweep's curves and their reach, or a log's blocks and their total."""
+    from decoysweep.cli.log_text import say_log
     from decoysweep.cli.sweep_text import say_sweep
-    from decoysweep.results.tables import read_annotated
+    from decoysweep.results.folders import open_folders
+    from decoysweep.results.logs.tables import Logs, refuse_clock_rate
 
-    if log_folders.are_logs(folders, clock_rate):
-        return log_folders.show(folders, where or [], every_row)
-    say_sweep(read_annotated(folders, where or [], clock_rate), every_row)
+    opened = open_folders(folders)
+    if not isinstance(opened, Logs):
+        return say_sweep(opened.annotated(None, where or [], clock_rate), every_row)
+    refuse_clock_rate(clock_rate)
+    for folder, log in zip(folders, opened.stored(), strict=True):
+        if len(folders) > 1:
+            say(f"{folder}:")
+        say_log(log, where or [], every_row)
 
 
 def plot(
@@ -44,12 +55,14 @@ def plot(
     kind: Annotated[
         str,
         typer.Option(
-            help="rate, length, settings, intensity, scan, yields or heatmap. For a log: key, "
-            "loss, error_rate or misfit, and by default all four."
+            metavar="NAME",
+            show_default=False,
+            help="For a sweep: rate (the default), length, settings, intensity, scan, yields or "
+            "heatmap. For a log: key, loss, error_rate or misfit, and by default all four.",
         ),
     ] = "rate",
     x: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The parameter to plot along.")
+        str | None, typer.Option(metavar="NAME", help="What to plot along, such as distance_km.")
     ] = None,
     y: Annotated[
         str | None, typer.Option(metavar="NAME", help="A heat map's second parameter.")
@@ -57,48 +70,56 @@ def plot(
     where: Where = None,
     clock_rate: ClockRate = None,
 ) -> None:
-    """Draw rates, lengths, best settings, yields, a heat map, or a log against time."""
-    from matplotlib.figure import Figure
-
-    from decoysweep.cli import log_folders
-    from decoysweep.common.plot_style import SIZE_INCHES
-    from decoysweep.results.logs.plots import KINDS, LOG_INCHES
-    from decoysweep.results.plots import require_rows, table_for
+    """Draw a sweep, a log, or a log's blocks as markers over a sweep's lines."""
+    from decoysweep.results.plots import figure_of
 
     check_figure_path("out", out)
-    size = SIZE_INCHES
-    if log_folders.are_logs(folders):
-        table = log_folders.selected(folders, where or [])
-        size = size if kind in KINDS else LOG_INCHES
-    else:
-        table = decoysweep.read_table(*folders, table=table_for(kind), where=where or [])
-        require_rows(table, kind)
-    picture = Figure(figsize=size)
-    decoysweep.plot(table, kind=kind, ax=picture.subplots(), x=x, y=y, clock_rate_hz=clock_rate)
-    save_figure(picture, out)
+    save_figure(figure_of(folders, kind, x, y, where or [], clock_rate), out)
     say(f"wrote {out}")
 
 
 def export(
     folders: Folders,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE", help="A .csv file with every digit, or a .tex or .md file for a paper."
+        ),
+    ],
     table: Annotated[
-        str, typer.Option(help="key_rates, evaluations or yields. For a log: blocks or pages.")
-    ] = "key_rates",
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="For a sweep: key_rates (the default), evaluations or yields. For a log: blocks "
+            "(the default) or pages, which holds its plans.",
+        ),
+    ] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(metavar="NAMES", help="Only these columns, as in distance_km,key_length."),
+    ] = None,
     where: Where = None,
     clock_rate: ClockRate = None,
+    methods: Annotated[
+        bool,
+        typer.Option(
+            "--methods",
+            help="Write a Methods paragraph in place of a table, as .tex or .md, or its references "
+            "as .bib.",
+        ),
+    ] = False,
 ) -> None:
-    """Write a table as CSV."""
-    from decoysweep.cli import log_folders
-    from decoysweep.results.tables import read_annotated
+    """Write a table as CSV, LaTeX or Markdown, or a Methods paragraph."""
+    from decoysweep.results.export import export_table, format_of
+    from decoysweep.results.folders import open_folders
+    from decoysweep.results.paper.export_methods import export_methods
 
-    if log_folders.are_logs(folders, clock_rate):
-        rows = log_folders.selected(folders, where or [], table)
-    elif table == "key_rates":
-        rows = read_annotated(folders, where or [], clock_rate)
-    elif clock_rate is not None:
-        raise InputError("clock rate: applies to the table key_rates only")
-    else:
-        rows = decoysweep.read_table(*folders, table=table, where=where or [])
-    decoysweep.export_csv(rows, out)
+    if methods:
+        if (table, columns, clock_rate) != (None, None, None):
+            raise InputError("methods: writes no table, so takes no --table, --columns or clock")
+        export_methods(*folders, out=out, where=where or [])
+        return say(f"wrote {out}")
+    format_of(out)
+    rows = open_folders(folders).annotated(table, where or [], clock_rate)
+    export_table(rows, out, columns=columns.replace(",", " ").split() if columns else None)
     say(f"wrote {len(rows)} rows to {out}")

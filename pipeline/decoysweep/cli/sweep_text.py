@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from decoysweep.cli.terminal import figure, say, say_table
-from decoysweep.inputs.parameters.declarations import SIZES
-from decoysweep.results.summary import gist_of, reach_text, smallest_blocks, summary_of
+from decoysweep.inputs.parameters.declarations import CLOSED_FORMS, SIZES
+from decoysweep.results.summary import NOT_PROVED, gist_of, reach_text, smallest_blocks, summary_of
 from decoysweep.results.sweeps.curves import Axis, by_size, curves, link_axis, swept
 from decoysweep.results.sweeps.settings import (
     found_values,
@@ -17,6 +17,7 @@ from decoysweep.results.sweeps.settings import (
 )
 
 _ROWS_SHOWN = 12
+_UNCOMPARED = ("joint", *CLOSED_FORMS)
 _SHORT_TITLES = {
     "signal_intensity": "intensity",
     "decoy_intensities": "decoy",
@@ -49,6 +50,8 @@ def say_sweep(table: pd.DataFrame, every_row: bool) -> None:
         say()
     if 0 < is_finite(table).sum() < len(table):
         say("Asymptotic rates are per signal pulse, and the others per pulse sent.")
+    if table["decoy_method"].isin(CLOSED_FORMS).any():
+        say(NOT_PROVED)
     say(f"{len(table)} point{'s' * (len(table) != 1)}, {table['key_rate'].isna().sum()} failed")
 
 
@@ -93,7 +96,7 @@ def _say_rates(rows: pd.DataFrame, axis: Axis, varying: list[str]) -> None:
         key, bracket, place = str(name).partition("[")
         add(_SHORT_TITLES.get(key, key) + bracket + place, values, ".3g")
     is_compared = rows["share_of_ideal"].notna().any() and (rows["q"] < 1).any()
-    if is_compared or (axis.unit == "km" and (rows["decoy_method"] != "joint").all()):
+    if is_compared or (axis.unit == "km" and not rows["decoy_method"].isin(_UNCOMPARED).any()):
         add("of q = 1", rows["share_of_ideal"], ".1%")
     columns["status"] = list(rows["status"])
     say_table(list(columns), list(zip(*columns.values(), strict=True)))

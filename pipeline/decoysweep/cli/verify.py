@@ -19,16 +19,19 @@ _ROWS_FOR_LABELS = 10_000
 
 def verify(
     target: Annotated[
-        str, typer.Argument(metavar="DIR|PLAN", help="A results folder, or a plan's JSON file.")
+        str,
+        typer.Argument(
+            metavar="DIR|PLAN", help="A sweep's or a log's folder, or a plan's JSON file."
+        ),
     ],
     workers: Workers = None,
     address: Address = None,
     no_ray: NoRay = False,
 ) -> None:
-    """Prove each stored rate, or a plan, in ball arithmetic.
+    """Prove a sweep's rates, a log's key lengths, or a plan, in ball arithmetic.
 
     A sweep's proofs move to a local Ray once they take longer than its start. A log and a
-    plan are proved in this process.
+    plan are proved in this process, so the options are for a sweep alone.
     """
     from decoysweep.parallel.placement import refuse_ray
 
@@ -56,16 +59,19 @@ def _verify_plan(path: str) -> bool:
 
 def _verify_folder(folder: str, **placement: Any) -> bool:
     from decoysweep.cli import log_text
-    from decoysweep.common.store.kinds import is_log_folder
+    from decoysweep.lab.log.total import is_blocks
+    from decoysweep.results.sweeps.row_verdicts import SOUND
+    from decoysweep.results.verification import recomputed_text
 
-    has_blocks = is_log_folder(folder)
-    with notices_to(complain), progress_bar("blocks" if has_blocks else "proofs") as progress:
+    with notices_to(complain), progress_bar("proofs") as progress:
         table = decoysweep.verify(folder, progress=progress, **placement)
+    has_blocks = is_blocks(table)
     tally = table["verdict"].value_counts()
-    has_passed = bool(tally.get("passed", 0) == len(table))
+    has_passed = bool(table["verdict"].isin(SOUND).all())
     if not has_passed:
         (log_text.say_not_passed if has_blocks else _say_not_passed)(table)
-    say(", ".join(f"{tally.get(each, 0)} {each}" for each in ("passed", "failed", "unchecked")))
+    counts = (f"{tally.get(each, 0)} {each}" for each in ("passed", "failed", "unchecked"))
+    say(", ".join(counts) + recomputed_text(tally.get("recomputed", 0)))
     if has_blocks:
         log_text.say_total(table.assign(key_length=table["proved_length"]))
     return has_passed
@@ -73,12 +79,13 @@ def _verify_folder(folder: str, **placement: Any) -> bool:
 
 def _say_not_passed(table: "pd.DataFrame") -> None:
     from decoysweep.results.sweeps.curves import curves, link_axis
+    from decoysweep.results.sweeps.row_verdicts import SOUND
     from decoysweep.results.sweeps.settings import label_of
 
     sample = table.index.to_series().sample(min(len(table), _ROWS_FOR_LABELS), random_state=0)
-    table = table[(table["verdict"] != "passed") | table.index.isin(sample)]
+    table = table[~table["verdict"].isin(SOUND) | table.index.isin(sample)]
     axis = link_axis(table)
     for settings, curve in curves(table, axis):
         for place, row in zip(axis.places(curve), curve.itertuples(), strict=True):
-            if row.verdict != "passed":
+            if row.verdict not in SOUND:
                 say(f"{row.verdict}: {label_of(settings | {axis.column: place})}: {row.reason}")

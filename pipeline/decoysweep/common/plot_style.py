@@ -27,25 +27,64 @@ _TITLES = {
     "distance_km": "Distance (km)",
     "loss_db": "Loss (dB)",
     "added_loss_db": "Added loss (dB)",
+    "link_loss_db": "Link loss (dB)",
+    "loss_profile_db": "Loss profile (dB)",
+    "attenuation_db_per_km": "Attenuation (dB/km)",
+    "time_s": "Time (s)",
     "pulses": "Block size (pulses sent)",
     "sifted_bits": "Block size (sifted bits)",
     "duration_s": "Block duration (s)",
     "clock_rate_hz": "Clock rate (Hz)",
+    "q": "Degree of phase randomisation q",
+    "discrete_phases": "Number of discrete phases",
+    "g2": "Second-order correlation g²(0)",
+    "signal_intensity": "Signal intensity (mean photon number)",
+    "signal_intensity_max": "Greatest signal intensity (mean photon number)",
+    "decoy_intensities": "Decoy intensities (mean photon number)",
+    "z_probability": "Alice's probability of Z",
+    "bob_z_probability": "Bob's probability of Z",
+    "x_fraction": "Share of light to the interferometer",
+    "intensity_tolerance": "Intensity tolerance (relative)",
+    "intensity_floor": "Intensity tolerance (photons)",
+    "decoy_tolerances": "Decoys' intensity tolerances (relative)",
+    "decoy_phase_deg": "Decoy's phase shift (degrees)",
+    "patterning": "Signal's patterning (relative)",
+    "decoy_patterning": "Decoys' patterning (relative)",
+    "patterning_lags": "Patterning by lag (factor)",
+    "state_tolerance_deg": "State tolerance (degrees)",
+    "leakage": "Leakage (photons per pulse)",
+    "detector_tolerance": "Detector tolerance (relative)",
+    "dark_count": "Dark-count probability per window",
+    "dark_count_min": "Least dark-count probability per window",
+    "dark_count_max": "Greatest dark-count probability per window",
     "dead_time_ns": "Dead time (ns)",
     "afterpulse": "Afterpulse probability",
+    "misalignment": "Optical error rate",
+    "test_misalignment": "Optical error rate in the test basis",
+    "f_ec": "Error-correction inefficiency",
+    "epsilon_secrecy": "Secrecy ε",
+    "epsilon_correctness": "Correctness ε",
+    "key_length": "Key length (bits)",
+    "key_rate": "Key rate (bits per signal pulse)",
+    "bits_per_second": "Key rate (bits per second)",
+    "forecast": "Forecast (bits)",
     "share_of_ideal": "Share of the rate at q = 1",
     "entropy": "Entropy (bits per pulse)",
     "leak": "Leak (bits per pulse)",
     "beta": "Rényi parameter β",
-    "key_length": "Key length (bits)",
-    "key_rate": "Key rate (bits per signal pulse)",
-    "bits_per_second": "Key rate (bits per second)",
-    "signal_intensity": "Signal intensity (mean photon number)",
-    "decoy_intensities": "Decoy intensities (mean photon number)",
-    "attenuation_db_per_km": "Attenuation (dB/km)",
-    "dark_count": "Dark-count probability per window",
-    "q": "Degree of phase randomisation q",
-    "f_ec": "Error-correction inefficiency",
+    "error_rate": "Error rate (%)",
+    "misfit": "Misfit (nats)",
+    "lower": "Least yield",
+    "upper": "Greatest yield",
+    "lim_key_length": "Lim et al. (bits)",
+    "rusca_key_length": "Rusca et al. (bits)",
+    "wiesemann_key_length": "Wiesemann et al. (bits)",
+    "chernoff_key_length": "With Chernoff's bound (bits)",
+    "ceiling_key_length": "Ceiling (bits)",
+}
+_ITEM_TITLES = {
+    "decoy_intensities": "Decoy {}'s intensity (mean photon number)",
+    "decoy_probabilities": "Decoy {}'s probability",
 }
 
 
@@ -61,6 +100,13 @@ def new_figure(size: tuple[float, float] = SIZE_INCHES) -> Figure:
 
 
 def title_of(column: str) -> str:
+    """
+    >>> title_of("decoy_phase_deg"), title_of("decoy_probabilities[0]")
+    ("Decoy's phase shift (degrees)", "Decoy 1's probability")
+    """
+    name, _, item = column.rstrip("]").partition("[")
+    if item.isdecimal() and name in _ITEM_TITLES:
+        return _ITEM_TITLES[name].format(int(item) + 1)
     return _TITLES.get(column, column.replace("_", " ").capitalize())
 
 

@@ -18,16 +18,27 @@ from decoysweep.results.sweeps.settings import (
     with_all_columns,
 )
 
+NOT_PROVED = (
+    "The published closed forms take the laser as perfect and the devices as exact. "
+    "decoysweep computes their lengths, and does not prove them."
+)
 _NUMBER = re.compile(r"\d[\d.,e+-]*")
+_QUOTED = re.compile(r"(?<!\w)'[^']*'")
+_ASIDE = re.compile(r" \([^()]*\)")
 
 
 def annotate(table: pd.DataFrame, *, clock_rate_hz: float | None = None) -> pd.DataFrame:
-    """A copy of `key_rates` with derived columns.
+    """Add the derived columns to a sweep's `key_rates`.
 
-    `loss_db` becomes the link's total loss, without the detector's, and the spec key of that name
-    moves to `added_loss_db`. `share_of_ideal` is the rate over that of the row that differs only
-    in having q = 1, where there is one with key. A clock rate, here or in the spec, adds
-    `bits_per_second`. It counts all pulses at a finite size, and signal pulses otherwise.
+    Args:
+        table: `key_rates`, from `read_table`.
+        clock_rate_hz: Pulses a second, if the spec has none. It counts all pulses at a finite
+            size, and signal pulses otherwise.
+
+    Returns:
+        A copy, in which `loss_db` is the link's total loss without the detector's, and the spec's
+        key of that name has moved to `added_loss_db`. `share_of_ideal` is the rate over that of
+        the row that differs only in having q = 1. A clock rate adds `bits_per_second`.
     """
     settings = settings_of(table).drop(columns=["q", "visibility", "phase_model"])
     keys = list(settings.itertuples(index=False))
@@ -55,12 +66,15 @@ def annotate(table: pd.DataFrame, *, clock_rate_hz: float | None = None) -> pd.D
 
 
 def summarise(table: pd.DataFrame) -> pd.DataFrame:
-    """One row for each curve of `key_rates`, with its swept parameters.
+    """Sum up each curve of a sweep, or a log's blocks.
 
-    The reach is the farthest grid point with key. `reach_is_open` says that no farther point was
-    found to have none, so the true reach may be longer.
+    Args:
+        table: `key_rates` or a log's blocks, from `read_table`.
 
-    A log's blocks give one row: their total `key_length`, and its `epsilon`.
+    Returns:
+        One row for each curve, with its swept parameters and its reach, which is the farthest grid
+        point with key. `reach_is_open` says that no farther point was found to have none, so the
+        true reach may be longer. A log gives one row, with its total `key_length` and `epsilon`.
     """
     if is_blocks(table):
         return pd.DataFrame([vars(total_of(table))])
@@ -105,8 +119,16 @@ def reach_text(summary: Mapping[str, Any], axis: Axis) -> str:
 
 
 def gist_of(status: str, message: str) -> str:
-    """Causes of no key that differ in their figures alone count as one."""
-    return _NUMBER.sub("#", message) if status == "no_key" else message
+    """Messages that differ only in their figures, or in the cell that they quote, count as one.
+
+    >>> gist_of("refused", "a.csv: line 3 (mu X): detections: '#N/A' is no number")
+    'a.csv: line #: detections: # is no number'
+    """
+    # Remedies are tried for a log's first few blocks alone.
+    message = message.partition("; a change of ")[0]
+    if status == "refused":
+        message = _QUOTED.sub("#", _ASIDE.sub("", message))
+    return message if status == "failed" else _NUMBER.sub("#", message)
 
 
 def smallest_blocks(table: pd.DataFrame, axis: Axis) -> Iterator[tuple[str, str, pd.Series]]:

@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from decoysweep.common.store.kinds import is_log_folder
 from decoysweep.common.store.location import FolderName
 from decoysweep.design.folder.snapshot import Snapshot, read_folder
 from decoysweep.errors import TaskCrashedError
-from decoysweep.keyrate.point.certified import why_uncertified
 from decoysweep.parallel.fan_out import fan_out
 from decoysweep.parallel.placement import check_placement, refuse_ray
+from decoysweep.results.folders import open_folders
+from decoysweep.results.logs.tables import Logs
 from decoysweep.results.sweeps.evidence import CHUNK_ROWS, Chunk, Evidence
-from decoysweep.results.sweeps.row_verdicts import Verdict, verdicts_on
-from decoysweep.results.tables import to_frame
-
-_MISSING = Verdict("failed", "its certificate is missing")
+from decoysweep.results.sweeps.row_verdicts import (
+    MISSING,
+    SOUND,
+    Verdict,
+    before_any_proof,
+    verdicts_on,
+)
+from decoysweep.results.sweeps.tables import to_frame
 
 
 def verify(
@@ -31,16 +34,25 @@ def verify(
     address: str | None = None,
     use_ray: bool = True,
 ) -> pd.DataFrame:
-    """`key_rates`, with the columns `verdict`, `proved_rate`, `reason` and `proved_length`.
+    """Prove what a sweep's or a log's folder states, in ball arithmetic.
 
-    A row is `passed` if ball arithmetic proves its rate or length and all else that it states, and
-    `failed` if it should have such a proof and has none. Rows that no certificate covers are
-    `unchecked`. `proved_length` is null for an asymptotic rate. `workers`, `address` and `use_ray`
-    say where the proofs run, as for `run_sweep`. A log's folder gives its blocks, each checked in
-    this process against its page, so it takes neither `workers` nor `address`.
+    Args:
+        folder: A results folder of either kind.
+        progress: Called with the rows done and their total.
+        workers: The cores of a local Ray, as for `run_sweep`. A log is checked in this process,
+            and takes neither this nor `address`.
+        address: A Ray to join.
+        use_ray: False keeps a sweep's proofs in this process.
+
+    Returns:
+        The folder's `key_rates` or blocks, with `verdict`, `reason`, `proved_length`, and for a
+        sweep `proved_rate`. A row is `passed` if its rate or length and all else that it states
+        are proved, and `failed` if it should have such a proof and has none. A row of a published
+        closed form is `recomputed` if its formula gives the same length again, which is no proof.
+        Any other row is `unchecked`.
     """
     check_placement(workers, address, use_ray)
-    if is_log_folder(folder):
+    if isinstance(open_folders([folder]), Logs):
         from decoysweep.results.logs.verification import verify_log
 
         refuse_ray(workers, address, "a log")
@@ -58,8 +70,8 @@ def verify_points(
 
     def check_all(found: Snapshot) -> pd.DataFrame:
         table = found.table("key_rates", None if only is None else set(only)).combine_chunks()
-        verdicts = _before_any_proof(table)
-        is_wanted = np.array([each is _MISSING for each in verdicts], bool)
+        verdicts = before_any_proof(table)
+        is_wanted = np.array([each is MISSING for each in verdicts], bool)
         evidence, done = Evidence(found, table), int((~is_wanted).sum())
         chunks, count = evidence.chunks(is_wanted), math.ceil(is_wanted.sum() / CHUNK_ROWS)
         proofs = fan_out(verdicts_on, chunks, count=count, on_error=_if_crashed, **placement)
@@ -71,7 +83,7 @@ def verify_points(
                 if progress:
                     progress(done, len(table))
         for place, fault in evidence.faults.items():
-            if verdicts[place].verdict == "passed":
+            if verdicts[place].verdict in SOUND:
                 verdicts[place] = verdicts[place]._replace(verdict="failed", reason=fault)
         columns = pd.DataFrame(verdicts, columns=Verdict._fields, dtype=object)
         kinds = {"verdict": str, "proved_rate": float, "reason": str, "proved_length": "Int64"}
@@ -80,10 +92,9 @@ def verify_points(
     return read_folder(folder, check_all)
 
 
-def _before_any_proof(table: pa.Table) -> list[Verdict]:
-    batches = table.select(["key_rate", "status", "protocol", "decoy_method"]).to_batches(8192)
-    reasons = (why_uncertified(row) for batch in batches for row in batch.to_pylist())
-    return [Verdict("unchecked", reason) if reason else _MISSING for reason in reasons]
+def recomputed_text(rows: int) -> str:
+    """To follow the tally of the other verdicts."""
+    return f", {rows:,} recomputed from published closed forms, and not proved by us" * bool(rows)
 
 
 def _if_crashed(chunk: Chunk, error: Exception) -> dict[int, Verdict]:

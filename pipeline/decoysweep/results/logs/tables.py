@@ -1,43 +1,66 @@
-"""A log's folder as DataFrames."""
+"""Logs' folders as DataFrames."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
 from decoysdp.errors import InputError
+from decoysweep.common.plot_style import title_of
 from decoysweep.common.store.location import FolderName, Location
 from decoysweep.common.text import shorten, suggestion
-from decoysweep.lab.log.folder import read_log
+from decoysweep.lab.log.folder import StoredLog, read_log
 from decoysweep.lab.log.schema import to_frame
+from decoysweep.results.conditions import meeting
+from decoysweep.results.logs.published import published_lengths
+from decoysweep.results.stacking import stacked
 
 _TABLES = ("blocks", "pages")
-_DEFAULT = "key_rates"  # of any folder
+# `read_table` has this default for any folder.
+_MAIN_TABLE = (None, "key_rates")
+_OWN_TITLES = {
+    "leak": "Leak (bits)",
+    "loss_db": "Loss from the counts (dB)",
+    "pulses": "Pulses sent",
+    "sifted_bits": "Sifted bits",
+}
 
 
-def log_table(folder: FolderName, table: str = "blocks") -> pd.DataFrame:
-    if table not in (*_TABLES, _DEFAULT):
-        raise InputError(f"a log has no table {shorten(table)}: {suggestion(table, _TABLES)}")
-    found = read_log(Location(folder))
-    return to_frame(found.pages if table == "pages" else found.timed())
+@dataclass(frozen=True)
+class Logs:
+    """One or more folders that `key --out` wrote."""
+
+    folders: Sequence[FolderName]
+
+    def stored(self) -> list[StoredLog]:
+        return [read_log(Location(folder)) for folder in self.folders]
+
+    def table(self, name: str | None = None, where: Sequence[str] = ()) -> pd.DataFrame:
+        if name not in (*_TABLES, *_MAIN_TABLE):
+            raise InputError(
+                f"a log has no table {shorten(name)}: {suggestion(str(name), _TABLES)}"
+            )
+        tables = [to_frame(log.pages if name == "pages" else log.timed()) for log in self.stored()]
+        return select_blocks(stacked(self.folders, tables), where)
+
+    def annotated(
+        self, name: str | None = None, where: Sequence[str] = (), clock_rate_hz: float | None = None
+    ) -> pd.DataFrame:
+        """With a column for each length that `key --compare` gave."""
+        refuse_clock_rate(clock_rate_hz)
+        rows = self.table(name, where)
+        return rows.assign(**published_lengths(rows))
+
+
+def block_title(column: str) -> str:
+    """A few of a log's columns mean something else than a sweep's of the same name."""
+    return _OWN_TITLES.get(column) or title_of(column)
+
+
+def refuse_clock_rate(clock_rate_hz: float | None) -> None:
+    if clock_rate_hz is not None:
+        raise InputError("clock rate: applies to a sweep; for a log, give `key` --clock-rate-hz")
 
 
 def select_blocks(blocks: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
-    """Each condition is NAME=VALUE, or NAME=LOW..HIGH for a number."""
-    for condition in conditions:
-        name, is_pair, value = (part.strip() for part in condition.partition("="))
-        if not is_pair or name not in blocks:
-            hint = suggestion(name, blocks.columns)
-            raise InputError(f"where: {shorten(condition)} is not COLUMN=VALUE: {hint}")
-        column = blocks[name]
-        if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
-            low, is_range, high = value.partition("..")
-            try:
-                ends = float(low or "-inf"), float((high if is_range else low) or "inf")
-            except ValueError:
-                raise InputError(f"where: {name} needs a number, or LOW..HIGH") from None
-            blocks = blocks[column.between(*ends).fillna(False)]
-        else:
-            blocks = blocks[column.astype(str).str.lower() == value.lower()]
-        if blocks.empty:
-            raise InputError(f"where: no block has {shorten(condition)}")
-    return blocks
+    return blocks[meeting(blocks, conditions)] if conditions else blocks

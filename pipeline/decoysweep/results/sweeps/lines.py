@@ -25,27 +25,30 @@ _ROOT_TICKS = (0, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 2, 3)
 _PER_SIGNAL = " (per signal pulse)"
 
 
-def draw_rates(ax: Axes, table: pd.DataFrame, axis: Axis, rate: str, clock_rate_hz: float) -> None:
+def draw_rates(
+    ax: Axes, table: pd.DataFrame, axis: Axis, rate: str, clock_rate_hz: float, has_blocks: bool
+) -> None:
+    """`has_blocks` says that measured blocks will join the lines. Their rate is per pulse sent."""
     finite = is_finite(table)
     if axis.column in (*SIZES, "duration_s") and finite.any() and not finite.all():
         draw_lines(ax, table[finite], axis_named(table[finite], axis.column), rate)
         _limits(ax, table[~finite], rate)
     else:
-        draw_lines(ax, table, axis, rate)
-    ax.set_ylabel(style.rate_title(rate, finite.any()))
+        draw_lines(ax, table, axis, rate, has_blocks)
+    ax.set_ylabel(style.rate_title(rate, finite.any() or has_blocks))
     if axis.column in ("distance_km", "loss_db") and (table["key_rate"] > 0).any():
         _repeaterless_bound(ax, table, axis, clock_rate_hz)
 
 
-def draw_lines(ax: Axes, table: pd.DataFrame, axis: Axis, y: str) -> None:
+def draw_lines(ax: Axes, table: pd.DataFrame, axis: Axis, y: str, has_blocks: bool = False) -> None:
     found = _curves(table, axis, style.MAX_CURVES)
-    has_two_units = y == "key_rate" and is_finite(table).any()
+    has_two_units = y == "key_rate" and (has_blocks or is_finite(table).any())
     lines: list[Line2D] = []
     for (settings, curve), look in zip(
         found, style.line_styles([each for each, _ in found]), strict=True
     ):
         heights = curve[y].astype(float)
-        label = label_of(settings)
+        label = label_of(settings) or "simulated" * has_blocks
         label += _PER_SIGNAL if has_two_units and not is_finite(curve).any() else ""
         label += "" if (heights > 0).any() else " (no key)"
         lines += ax.plot(
@@ -61,6 +64,17 @@ def draw_lines(ax: Axes, table: pd.DataFrame, axis: Axis, y: str) -> None:
         _say_no_key(ax)
     _finish(ax, table, axis, style.title_of(y))
     style.uncover(ax, lines)
+
+
+def make_room_for_markers(ax: Axes) -> None:
+    """Beside measured blocks, a simulated point with a marker would pass for one of them."""
+    for line in ax.lines:
+        if line.get_marker() != "None" and np.isfinite(line.get_ydata()).sum() > 1:
+            line.set_marker("")
+        if str(line.get_label()).startswith("_"):
+            line.set_label("simulated")
+    for text in ax.texts:
+        text.set_text(f"simulated: {text.get_text()}")
 
 
 def draw_settings(ax: Axes, table: pd.DataFrame, axis: Axis) -> None:

@@ -10,27 +10,34 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from decoysweep.common.text import folded
 from decoysweep.design.folder.order import comparable, in_order
 from decoysweep.design.folder.schema import POINT_COLUMNS, SCHEMAS
 from decoysweep.design.folder.snapshot import Snapshot
 from decoysweep.inputs.parameters.declarations import SIZES
-from decoysweep.results.sweeps.conditions import select
+from decoysweep.results.conditions import meeting, name_in
+from decoysweep.results.sweeps.settings import settings_of
 
 KIND = "kind of row"
 _LASER = ("q", "visibility", "phase_model")
+_RESULTS = ("status", "key_rate", "key_length", "bits_per_second")
+
+
+def select(key_rates: pd.DataFrame, conditions: Sequence[str]) -> pd.DataFrame:
+    """The rows whose settings, as the spec gave them, and whose results meet the conditions."""
+    results = {name: key_rates[name] for name in _RESULTS if name in key_rates}
+    return key_rates[meeting(settings_of(key_rates).assign(**results), conditions)]
 
 
 class Selection:
     def __init__(self, conditions: Sequence[str]) -> None:
-        names = [folded(each.partition("=")[0]) for each in conditions]
+        names = list(map(name_in, conditions))
         self._conditions = list(conditions)
         self._besides_laser = [
-            each for each, name in zip(conditions, names, strict=True) if name not in _LASER
+            each for each in conditions if name_in(each) not in (*_LASER, *_RESULTS)
         ]
         seen = {*names, "optimised", "optimised_settings"}
         seen |= {"q"} if seen.intersection(_LASER) else set()
-        self._columns = [name for name in POINT_COLUMNS if name in seen]
+        self._columns = [name for name in (*POINT_COLUMNS, *_RESULTS) if name in seen]
 
     def samples(self, found: Snapshot) -> pa.Table:
         """One row of `key_rates` for each kind, which a further column names."""

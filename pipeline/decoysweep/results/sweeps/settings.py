@@ -32,6 +32,7 @@ _OTHERS = (name for name in PARAMETERS if name not in (*_LEADING, *_LINK))
 _SETTINGS = (*_LEADING, *_OTHERS, "method_version", *_LINK)
 _BY_SLOT = ("loss_profile_db", "dark_count_profile", "kept_slots")
 _SLOTS_WRITTEN = 6
+_MOST_LISTED = 6
 
 
 def with_all_columns(table: pd.DataFrame) -> pd.DataFrame:
@@ -148,14 +149,14 @@ def _hashables(column: pd.Series) -> list[Any]:
         return [value if value == value else "" for value in column.astype(float).tolist()]
     if column.isna().all():
         return [""] * len(column)
-    return [_hashable(value) for value in column.tolist()]
+    return [hashable(value) for value in column.tolist()]
 
 
-def _hashable(value: Any) -> Any:
+def hashable(value: Any) -> Any:
     if isinstance(value, str):
         return value
     if _is_list(value):
-        return tuple(np.asarray(value, float).tolist())
+        return tuple(each if isinstance(each, str) else float(each) for each in value)
     return "" if value is None or pd.isna(value) else float(value)
 
 
@@ -179,3 +180,20 @@ def written(value: Any) -> str:
     if isinstance(value, float) and value >= 1e6:
         return np.format_float_scientific(value, 9, trim="-", exp_digits=1).replace("+", "")
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def values_text(column: pd.Series) -> str:
+    """
+    >>> values_text(pd.Series([1e8, "asymptotic", 1e8])), values_text(pd.Series(range(9)) / 2)
+    ('1e8 or asymptotic', '9 values from 0 to 4')
+    """
+    values = column.unique().tolist()
+    numbers = sorted(value for value in values if isinstance(value, float))
+    texts = list(map(written, numbers))
+    if len(numbers) > _MOST_LISTED:
+        texts = [f"{len(numbers):,} values from {texts[0]} to {texts[-1]}"]
+    others = [written(value) or "none" for value in values if not isinstance(value, float)]
+    texts += others[:_MOST_LISTED]
+    if len(others) > _MOST_LISTED:
+        texts.append(f"{len(others) - _MOST_LISTED:,} more")
+    return " or ".join(filter(None, (", ".join(texts[:-1]), texts[-1])))
