@@ -134,7 +134,7 @@ def test_export_keeps_every_digit(cli, small_sweep, tmp_path):
     cli("export", small_sweep, "--out", tmp_path / "yields.csv", "--table", "yields")
     assert set(pd.read_csv(tmp_path / "yields.csv")["state"]) == {"0", "1", "+"}
     assert cli("export", small_sweep, "--out", small_sweep / "key_rates.parquet").is_one_line_error(
-        "Parquet"
+        ".csv, .tex or .md"
     )
 
 

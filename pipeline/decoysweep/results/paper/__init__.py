@@ -1,0 +1,1 @@
+"""What goes into a paper: a table, and a Methods paragraph with its references."""
