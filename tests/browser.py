@@ -33,8 +33,9 @@ class Visit:
 
 
 @contextmanager
-def visit(browser, file, width=1200):
-    with browser.new_context(viewport={"width": width, "height": 900}, offline=True) as context:
+def visit(browser, file, width=1200, **device):
+    size = {"width": width, "height": 900}
+    with browser.new_context(viewport=size, offline=True, **device) as context:
         seen = Visit(page := context.new_page())
         page.on("request", lambda request: seen.requests.append(request.url))
         page.on("pageerror", lambda error: seen.errors.append(str(error)))

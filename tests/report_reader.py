@@ -28,4 +28,4 @@ def hover_text(page, point):
     page.locator("#plot").scroll_into_view_if_needed()
     box = point.bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    return page.locator(".hovertext").text_content()
+    return page.locator("#readout").text_content()

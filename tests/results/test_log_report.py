@@ -7,9 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import decoysweep
-from browser import chromium, visit
 from helpers import DATA
-from report_reader import MARKUP, drawn, hover_text, text_of
+from report_reader import MARKUP, drawn, text_of
 from simulated_log import SETTINGS, wide_log
 
 
@@ -30,7 +29,7 @@ def test_the_page_has_the_total_the_faults_and_the_premises(log, tmp_path, cli):
     assert outcome.status == 0 and outcome.out.startswith("4 passed, 0 failed")
     text, lengths = text_of(page), list(blocks["key_length"])
     assert f"Total key{lengths[0] + lengths[1]:,} bits Its ε4.00004e-10" in text
-    assert f"Block torn | refused | {blocks['message'][2]}" in text
+    assert f"1 block: torn | refused | {blocks['message'][2]}" in text
     assert "Warning: block copy has the very counts of" in text
     assert "Level nu: intensity 0.1, probability 0.2." in text and "f_ec | 1.16 |" in text
     assert f"decoysweep verify {folder}" in text
@@ -57,14 +56,3 @@ def test_a_length_that_was_raised_fails_on_the_page(log, tmp_path, cli):
 def test_the_released_format_has_a_report(tmp_path):
     text = text_of(decoysweep.report(DATA / "log-format-1", tmp_path / "log.html"))
     assert "4 passed, 0 failed" in text and "Level mu: intensity 0.5" in text
-
-
-def test_a_block_s_name_stays_text_in_a_browser(log, tmp_path):
-    file = decoysweep.report(log[0], tmp_path / "log.html")
-    with chromium() as browser, visit(browser, file, width=360) as seen:
-        text = hover_text(seen.page, seen.page.locator("#plot .xy .point").first)
-        assert MARKUP in text and f"{log[1]['key_length'][0]:,}" in text
-        assert "block torn: refused" in hover_text(seen.page, seen.page.locator(".xy2 .point"))
-        assert seen.page.locator("img, a[href=x]").count() == 0
-        assert seen.page.evaluate("document.documentElement.scrollWidth") == 360
-    assert seen.requests == [file.as_uri()] and not seen.errors

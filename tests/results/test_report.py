@@ -24,7 +24,7 @@ def test_the_command_writes_the_reach_the_settings_the_spec_and_the_verdict(
     text, table = text_of(page), decoysweep.read_table(small_sweep)
     [row] = table.query("q == 0.9 and tagging == 'fock' and distance_km == 200").itertuples()
     assert f"q = 0.9, tagging = fock | 200 km (32 dB) | {row.key_rate:.4e} |" in text
-    assert f"200 | {row.signal_intensity:.4g} | {row.key_rate:.4e} |" in text
+    assert re.search(rf"200 \| {row.key_rate:.4e} \| \S+ \| {row.signal_intensity:.4g} \| ok", text)
     assert re.search(r"As it was run .*misalignment.?: 0.005", text)
     assert "distance_km | 0, 100, 200 or 400 |" in text
     assert "Laser: q 0.9 or 1." in text and "collective attacks" in text

@@ -43,7 +43,8 @@ def curves_of(key_rates: pd.DataFrame) -> Curves:
         settings=settings,
         found=found_values(table).dropna(axis=1, how="all"),
         numbers=numbers.reset_index(drop=True),
-        places=axis.places(table).astype(float),
+        # Two curves' losses may differ by a rounding, and must still be one place.
+        places=axis.places(table).astype(float).map(lambda place: float(f"{place:.12g}")),
         axis=axis,
         swept=swept,
     )

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from decoysweep.common.store.location import Location
+from decoysweep.results.sweeps.row_verdicts import SOUND
+from decoysweep.results.verification import recomputed_text
 
 Progress = Callable[[int, int], None]
 
@@ -24,15 +26,17 @@ class Verdict:
     passed: int
     failed: int
     unchecked: int
+    recomputed: int
     faults: list[tuple[str, str, str]]
     command: str
 
     @property
     def tried(self) -> int:
-        return self.passed + self.failed + self.unchecked
+        return self.passed + self.failed + self.unchecked + self.recomputed
 
     def __str__(self) -> str:
         tally = f"{self.passed:,} passed, {self.failed:,} failed, {self.unchecked:,} unchecked"
+        tally += recomputed_text(self.recomputed)
         sample = f", in a sample of {self.tried:,} of the {self.rows:,} rows"
         return tally + sample * (self.tried < self.rows)
 
@@ -49,13 +53,14 @@ def verdict_of(
 ) -> Verdict:
     """`verified` is from `verify`, for some or all of the folder's `rows`."""
     tally = Counter(verified["verdict"])
-    faults = verified[verified["verdict"] != "passed"].sort_values("verdict", kind="stable")
+    faults = verified[~verified["verdict"].isin(SOUND)].sort_values("verdict", kind="stable")
     folder = f"./{location.label}" if location.label.startswith("-") else location.label
     return Verdict(
         rows=rows,
         passed=tally["passed"],
         failed=tally["failed"],
         unchecked=tally["unchecked"],
+        recomputed=tally["recomputed"],
         faults=[
             (row["verdict"], name_of(row), row["reason"])
             for _, row in faults[:_MOST_NAMED].iterrows()

@@ -1,112 +1,55 @@
-// Draws a report's curves. Users' text goes in through textContent or asText, and never as markup.
-"use strict";
+// Draws the curves that the reader has chosen.
 
 const MOST_POINTS = 6000; // drawn at once, over all curves
 const MOST_MARKED = 60; // points on a line
 const PRINT_SIZE = { width: 660, height: 380 };
 const DASHES = ["solid", "9px,4px", "2px,3px", "9px,3px,2px,3px"];
+const SYMBOLS = { circle: "●", square: "■", diamond: "◆", "triangle-up": "▲", "triangle-down": "▼" };
 
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const [plot, quantityChoice, scaleChoice] = ["plot", "quantity", "scale"].map(byId);
-const quantity = () => data.quantities[quantityChoice.selectedIndex];
+const plot = byId("plot");
+let isPrinting = false;
 // Plotly reads a few tags and entities in any text.
 const asText = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+const canDraw = (value) => !isNaN(value) && !(isLogScale() && value <= 0);
 
-function valuesOf(column) {
-  if (!column.values) {
-    const text = atob(column.packed);
-    const bytes = new Uint8Array(text.length);
-    for (let n = 0; n < text.length; n++) bytes[n] = text.charCodeAt(n);
-    column.values = new Float64Array(bytes.buffer);
-  }
-  return column.values;
-}
-
-let stop = 0;
-const curves = data.labels.map((label, number) => {
-  const start = stop;
-  stop += data.sizes[number];
-  return { label, number, start, stop, isHidden: false };
-});
-const xs = valuesOf(data.x);
-let chosen = [];
-let shown = [];
-let printSize = {};
-
-function addFilters() {
-  for (const filter of data.filters) {
-    filter.select = document.createElement("select");
-    filter.select.name = filter.name;
-    for (const choice of ["all", ...filter.choices]) filter.select.add(new Option(choice));
-    filter.select.onchange = choose;
-    const label = document.createElement("label");
-    label.append(filter.name, filter.select);
-    byId("controls").append(label);
-  }
-  // Start with as many curves as can be told apart.
-  for (const filter of data.filters.slice(1).reverse()) {
-    if (curves.filter(isChosen).length > data.mostCurves) filter.select.selectedIndex = 1;
-  }
-}
-
-function isChosen(curve) {
-  return data.filters.every(({ select, picks }) =>
-    [0, picks[curve.number] + 1].includes(select.selectedIndex),
-  );
-}
-
-function choose() {
-  chosen = curves.filter(isChosen);
-  shown = chosen.slice(0, data.mostCurves);
-  setLooks();
-  byId("legend").replaceChildren(...shown.map(legendEntry));
-  const numbers = new Set(shown.map((curve) => String(curve.number)));
-  for (const rows of document.querySelectorAll("[data-curve]")) {
-    if (rows.hidden === numbers.has(rows.dataset.curve)) rows.hidden = !rows.hidden;
-  }
-  draw();
-}
-
-// Colour follows the first parameter that varies, and the dashes follow the others.
+// Colour follows the first swept parameter, and the dashes follow the others. A curve's look is
+// set once, so that it means the same whichever curves are chosen.
 function setLooks() {
-  const ranks = (keys) => keys.map((key) => [...new Set(keys)].indexOf(key));
-  const varying = data.filters
-    .map(({ picks }) => shown.map((curve) => picks[curve.number]))
-    .filter((picks) => new Set(picks).size > 1);
-  let colours = ranks(varying[0] ?? []);
-  let dashes = ranks(shown.map((_, n) => String(varying.slice(1).map((picks) => picks[n]))));
-  const count = data.colours.length;
-  if (!varying.length || colours.includes(count) || dashes.includes(DASHES.length)) {
-    colours = shown.map((_, n) => n % count);
-    dashes = shown.map((_, n) => Math.floor(n / count));
-  }
-  shown.forEach((curve, n) => {
-    curve.line = { color: data.colours[colours[n]], dash: DASHES[dashes[n]], width: 2 };
+  const [first, ...others] = data.filters;
+  const [colours, symbols, ranks] = [data.colours.length, Object.keys(SYMBOLS), new Map()];
+  let pairs = curves.map(({ number }) => {
+    const rest = String(others.map(({ picks }) => picks[number]));
+    if (!ranks.has(rest)) ranks.set(rest, ranks.size);
+    return [first ? first.picks[number] : number, ranks.get(rest)];
+  });
+  const fits = pairs.every(([one, rest]) => one < colours && rest < DASHES.length);
+  if (!fits && curves.length <= colours * DASHES.length) pairs = curves.map((_, n) => [n, 0]);
+  pairs.forEach(([one, rest], n) => {
+    const [laps, restLaps] = [Math.floor(one / colours), Math.floor(rest / DASHES.length)];
+    const color = data.colours[(one + restLaps) % colours];
+    curves[n].line = { color, dash: DASHES[(rest + laps) % DASHES.length], width: 2 };
+    curves[n].symbol = symbols[(laps + 2 * restLaps) % symbols.length];
   });
 }
 
-function legendEntry(curve) {
-  const { color, dash } = curve.line;
-  const button = document.createElement("button");
-  const sample = data.isJoined
-    ? `<path d="M0 5H36" stroke="${color}" stroke-width="2" stroke-dasharray="${dash}"/>`
-    : `<circle cx="18" cy="5" r="4" fill="${color}"/>`;
-  button.innerHTML = `<svg width="36" height="10">${sample.replace("solid", "none")}</svg>`;
-  button.append(curve.label);
-  button.setAttribute("aria-pressed", !curve.isHidden);
-  button.onclick = () => {
-    curve.isHidden = !curve.isHidden;
-    button.setAttribute("aria-pressed", !curve.isHidden);
-    draw();
-  };
-  return button;
+function sampleOf({ line: { color, dash }, symbol }) {
+  const dashes = dash.replace("solid", "none");
+  const line = `<path d="M0 6H36" stroke="${color}" stroke-width="2" stroke-dasharray="${dashes}"/>`;
+  const mark = `<text x="18" y="10" font-size="11" text-anchor="middle" fill="${color}">`;
+  const sample = element("span", "sample");
+  sample.innerHTML = `<svg width="36" height="12" aria-hidden="true">${
+    data.isJoined ? line : ""
+  }${mark}${SYMBOLS[symbol]}</text></svg>`;
+  return sample;
 }
 
 // The points in view, and one beyond each end. Of too many, each stretch keeps its extremes,
 // and its two ends to show what lies between those.
-function pointsOf(curve, ys, [low, high], most) {
-  let [start, stop] = [curve.start, curve.stop];
+function drawnPoints(curve, ys, most) {
+  const [low, high] = view.range ?? [-Infinity, Infinity];
+  let { start, stop } = curve;
+  const placeless = [];
+  while (stop > start && isNaN(xs[stop - 1])) placeless.push(--stop);
   while (start + 1 < stop && xs[start + 1] < low) start++;
   while (stop - 2 > start && xs[stop - 2] > high) stop--;
   const stride = stop - start > most ? Math.ceil((4 * (stop - start)) / most) : 1;
@@ -120,70 +63,60 @@ function pointsOf(curve, ys, [low, high], most) {
     }
     kept.add(first).add(Math.min(least, greatest)).add(Math.max(least, greatest)).add(last);
   }
-  return { points: [...kept], isThinned: stride > 1 };
-}
-
-function rangeInView() {
-  const axis = plot.layout?.xaxis;
-  if (!axis?.range || axis.autorange) return [-Infinity, Infinity];
-  return axis.range.map((end) => (data.x.isLog ? 10 ** end : end));
+  return { points: [...kept, ...placeless], isThinned: stride > 1 };
 }
 
 function traceOf(curve, points, ys) {
-  const isLog = scaleChoice.value === "log";
-  const y = points.map((n) => (isNaN(ys[n]) || (isLog && ys[n] <= 0) ? null : ys[n]));
-  const lines = (text) => asText(text).replaceAll(", ", ",<br>");
+  const y = points.map((n) => (canDraw(ys[n]) ? ys[n] : null));
   const isAlone = (n) => y[n - 1] == null && y[n + 1] == null;
-  const size = data.isJoined ? 5 : points.length > 500 ? 3 : 6;
+  const size = points.length > 500 ? 3 : 6;
   const trace = {
+    name: asText(curve.label),
     x: points.map((n) => xs[n]),
     y,
     mode: data.isJoined ? "lines+markers" : "markers",
     line: curve.line,
-    marker: { color: curve.line.color, size, line: { width: 0 }, opacity: 1 },
-    text: points.map((n) => lines(data.pointNames[n] ?? curve.label)),
-    hovertemplate:
-      `%{text}<br>${asText(data.x.title)}: %{x:${data.x.form}}<br>` +
-      `<b>%{y:${quantity().form}}</b><extra></extra>`,
+    marker: { color: curve.line.color, symbol: curve.symbol, size, line: { width: 0 }, opacity: 1 },
   };
   if (data.isJoined && points.length > MOST_MARKED) {
     // A line does not show a point with a gap on both sides.
-    trace.marker.size = y.map((_, n) => (isAlone(n) ? size : 0));
+    trace.marker.size = y.map((_, n) => (isAlone(n) ? 6 : 0));
     if (!y.some((value, n) => value != null && isAlone(n))) trace.mode = "lines";
   }
   return trace;
 }
 
 // Blocks with no value are crosses on the axis.
-function gapsOf(curve, points, ys) {
-  const gaps = points.filter((n) => isNaN(ys[n]));
-  return {
-    x: gaps.map((n) => xs[n]),
-    y: gaps.map(() => 0),
-    yaxis: "y2",
-    mode: "markers",
-    marker: { color: curve.line.color, size: 8, symbol: "x" },
-    text: gaps.map((n) => asText(`${data.pointNames[n]}: ${curve.label}`)),
-    hoverinfo: "text",
-  };
+function gapsOf(trace) {
+  const x = trace.x.filter((_, n) => trace.y[n] == null);
+  const marker = { color: trace.line.color, size: 8, symbol: "x" };
+  const showlegend = x.length === trace.x.length;
+  trace.showlegend = !showlegend;
+  return { name: trace.name, x, y: x.map(() => 0), yaxis: "y2", mode: "markers", marker, showlegend };
 }
 
 // A point with no place, such as an asymptotic rate among block sizes, runs across.
-function levelsOf({ line }, { x, y }) {
+function levelsOf({ x, y, line }) {
   const across = { type: "line", xref: "paper", x0: 0, x1: 1, line: { ...line, width: 1 } };
   return y.flatMap((y, n) => (isNaN(x[n]) && y != null ? [{ ...across, y0: y, y1: y }] : []));
 }
 
-function draw() {
-  const [ys, range] = [valuesOf(quantity()), rangeInView()];
-  const visible = shown.filter((curve) => !curve.isHidden);
-  const found = visible.map((curve) => pointsOf(curve, ys, range, MOST_POINTS / visible.length));
+function whyBlank(traces) {
+  if (!view.chosen.length) return "No curve has all of these settings.";
+  if (!traces.length) return "Every curve is hidden.";
+  if (traces.some((trace) => trace.y.some((y) => y != null))) return "";
+  const hasKey = visibleCurves().some((x) => pointsOf(x).some((n) => statusOf(n) === "ok"));
+  return hasKey ? "There is no such value to draw here." : "There is no key here.";
+}
+
+function figureOf() {
+  const [ys, visible] = [valuesOf(quantity()), visibleCurves()];
+  const found = visible.map((curve) => drawnPoints(curve, ys, MOST_POINTS / visible.length));
   const traces = visible.map((curve, n) => traceOf(curve, found[n].points, ys));
-  const gaps = data.isJoined ? [] : visible.map((x, n) => gapsOf(x, found[n].points, ys));
-  const axis = (title, type, uirevision) => ({
+  const blank = whyBlank(traces);
+  const axis = (title, isLog) => ({
     title: { text: asText(title), standoff: 8 },
-    type,
-    uirevision,
+    type: isLog ? "log" : "linear",
     automargin: true,
     exponentformat: "power",
     showline: true,
@@ -191,61 +124,58 @@ function draw() {
     gridcolor: "#e6e9ed",
   });
   const layout = {
-    xaxis: axis(data.x.title, data.x.isLog ? "log" : "linear", "kept"),
+    xaxis: { ...axis(data.x.title, data.x.isLog), range: view.range?.map(onAxis) },
     yaxis: {
-      ...axis(quantity().title, scaleChoice.value, quantity().title + scaleChoice.value),
+      ...axis(quantity().title, isLogScale()),
+      // It always fits what is in view, so no zoom can leave the curves outside.
+      fixedrange: true,
+      showticklabels: !blank,
       minorloglabels: "complete",
       // With more, a log axis over two decades labels every digit, and the labels collide.
-      nticks: scaleChoice.value === "log" ? 5 : 0,
+      nticks: isLogScale() ? 5 : 0,
     },
     yaxis2: { overlaying: "y", range: [-0.015, 1], fixedrange: true, visible: false },
-    shapes: traces.flatMap((trace, n) => levelsOf(visible[n], trace)),
+    shapes: traces.flatMap(levelsOf),
+    annotations: blank ? [{ text: blank, xref: "paper", yref: "paper", showarrow: false }] : [],
     font: { family: "system-ui, sans-serif", size: 12, color: "#1f2328" },
-    margin: { l: 10, r: 10, t: 30, b: 10 },
-    hoverlabel: { align: "left" },
-    hovermode: "closest",
+    margin: { l: 10, r: 10, t: 15, b: 10 },
+    hovermode: false,
     showlegend: false,
-    // A finger that drags is meant to scroll the page.
-    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    uirevision: "kept",
-    autosize: !printSize.width,
-    ...printSize,
+    autosize: !isPrinting,
+    ...(isPrinting && PRINT_SIZE),
   };
-  const buttons = [["zoom2d", "pan2d", "autoScale2d", "toImage"]];
-  const config = { responsive: true, displaylogo: false, doubleClick: "autosize" };
-  Plotly.react(plot, [...traces, ...gaps], layout, { ...config, modeBarButtons: buttons });
-  say(traces, found);
+  const gaps = data.isJoined ? [] : traces.map(gapsOf);
+  return { data: [...traces, ...gaps], layout, isThinned: found.some((each) => each.isThinned) };
 }
 
-function say(traces, found) {
-  const count = (list) => list.length.toLocaleString("en");
+function draw() {
+  const figure = figureOf();
+  const config = { responsive: true, displayModeBar: false, doubleClick: "autosize" };
+  Plotly.react(plot, figure.data, figure.layout, { ...config, showTips: false });
+  const { shown, chosen } = view;
   const notes = [
-    shown.length < curves.length && `Showing ${count(shown)} of ${count(curves)} curves.`,
+    shown.length < curves.length && `Showing ${count(shown.length)} of ${count(curves.length)} curves.`,
     shown.length < chosen.length && "Narrow the choice above to see the others.",
-    found.some((each) => each.isThinned) &&
+    figure.isThinned &&
       "Dense points are thinned, keeping the highest and the lowest. Zoom in for the rest.",
-    traces.every((trace) => trace.y.every((y) => y == null)) && "Nothing here can be drawn.",
-    scaleChoice.value === "log" && "A log scale leaves out zeros.",
+    isLogScale() && "A log scale leaves out zeros.",
   ];
   byId("showing").textContent = notes.filter(Boolean).join(" ");
 }
 
-function chooseQuantity() {
-  scaleChoice.value = quantity().isLog ? "log" : "linear";
+// The page's legend is made of buttons, so the picture needs one of its own.
+function picture() {
+  const { data: traces, layout } = figureOf();
+  const labels = visibleCurves().map((curve) => curve.label.length);
+  const room = 80 + 7.5 * Math.max(0, ...labels);
+  const size = { width: 760 + room, height: Math.max(480, 60 + 21 * labels.length) };
+  const legend = { showlegend: true, legend: { x: 1.02, y: 1, itemwidth: 40 } };
+  const margin = { ...layout.margin, r: room };
+  return { data: traces, layout: { ...layout, ...size, ...legend, margin, autosize: false } };
 }
 
-function resize(size) {
-  printSize = size;
-  draw();
+function savePicture() {
+  const figure = picture();
+  const { width, height } = figure.layout;
+  Plotly.downloadImage(figure, { format: "png", filename: "curves", width, height, scale: 2 });
 }
-
-quantityChoice.onchange = () => (chooseQuantity(), draw());
-scaleChoice.onchange = draw;
-addEventListener("beforeprint", () => resize(PRINT_SIZE));
-addEventListener("afterprint", () => resize({}));
-chooseQuantity();
-addFilters();
-choose();
-plot.on("plotly_relayout", (change) => {
-  if (Object.keys(change).some((key) => key.startsWith("xaxis"))) draw();
-});
