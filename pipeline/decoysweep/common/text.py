@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 from io import BufferedReader
 from pathlib import Path
 from typing import BinaryIO
@@ -22,6 +23,16 @@ _MARKS = (
 )
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009−–“”‘’", "   --\"\"''", "\ufeff\u200b\x1a")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,4})?", re.ASCII)
+_AS_WINDOWS = "decoysweep.cp1252"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are no UTF-8 are read in the code page of a Western Windows."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
 class InputWarning(UserWarning):
@@ -65,8 +76,8 @@ def text_pieces(file: BinaryIO, most_bytes: int) -> Iterator[str]:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data.count(0) > len(data) // 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    # Every key and value is ASCII, so a legacy code page can only show in titles and comments.
-    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    errors = _AS_WINDOWS if encoding == "utf-8" else "replace"
+    decoder = codecs.getincrementaldecoder(encoding)(errors=errors)
     size, held = 0, ""
     while data:
         check_size(size := size + len(data), most_bytes)
@@ -80,7 +91,7 @@ def text_pieces(file: BinaryIO, most_bytes: int) -> Iterator[str]:
 
 
 def plain(text: str) -> str:
-    return text.translate(_TYPOGRAPHY)
+    return text if text.isascii() and "\x1a" not in text else text.translate(_TYPOGRAPHY)
 
 
 def to_decimal(text: str) -> Decimal:
@@ -100,9 +111,14 @@ def to_decimal(text: str) -> Decimal:
     raise ValueError(f"{shorten(text)} is not a number")
 
 
+@lru_cache(maxsize=4096)
+def _folded(name: str) -> str:
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "_", name.strip().lower())
+
+
 def folded(name: str) -> str:
     """A name without regard to case, or to spaces, hyphens and underscores between its words."""
-    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", "_", name.strip().lower())
+    return _folded(name) if len(name) < 200 else _folded.__wrapped__(name)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

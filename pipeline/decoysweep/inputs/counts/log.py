@@ -15,7 +15,8 @@ from decoysweep.inputs.counts.layout import Layout, layout_of, nearest_form
 from decoysweep.inputs.counts.levels import level_of, levels_note
 from decoysweep.inputs.counts.notes import layout_notes
 from decoysweep.inputs.counts.reading import Reading
-from decoysweep.inputs.formats.delimited import Grid, NoHeaderError, Row
+from decoysweep.inputs.formats.delimited import NoHeaderError
+from decoysweep.inputs.formats.grid import Grid, Row
 from decoysweep.inputs.formats.sources import Source, open_grid
 from decoysweep.inputs.formats.titles import Form, check_unit, is_number
 
@@ -55,8 +56,10 @@ class Log(Sequence[CountsFile]):
 def open_log(source: Source, reading: Reading | None = None) -> Log:
     """What is wrong with the whole file is raised here, and a block's faults by its `table`."""
     told = reading or Reading()
-    if not isinstance(source, str | os.PathLike) and not hasattr(source, "to_csv"):
-        raise InputError(f"counts: must be a path or a DataFrame, not {shorten(source)}")
+    if not isinstance(source, str | os.PathLike | list | tuple) and not hasattr(source, "to_csv"):
+        raise InputError(
+            f"counts: must be a path or a DataFrame, or a list of dicts, not {shorten(source)}"
+        )
     path = str(source) if isinstance(source, str | os.PathLike) else None
 
     def nearest(header: list[str]) -> tuple[Form, list[str]]:
@@ -95,7 +98,7 @@ def _read(grid: Grid, path: str | None, reading: Reading) -> Log:
             )
     words = [place for place in unused if place not in numeric and grid.header[place]]
     notes = (*grid.notes, *layout_notes(grid.header, layout, spoken_of, words), *notes)
-    notes += (*signs.heading_notes(grid.above), *signs.rounding_notes(sample))
+    notes += (*signs.heading_notes(x.text for x in grid.above), *signs.rounding_notes(sample))
     used = {"basis", *layout.columns}
     commoner = commoner_basis([{k: v for k, v in x.items() if k in used} for x in sample])
     shape = Shape(path, grid.place, layout, label, commoner, ignored, notes, in_turn)
@@ -136,7 +139,7 @@ def _packed(
     naming_places = [named_in] if named_in is not None else unused * is_one_each
     weighty = {n for n in unused if forms.how_to_use(layout.header[n], uses_leak=True)}
     summaries: dict[str, str] = {}
-    for count, (number, cells, fault) in enumerate(rows, 1):
+    for count, (number, cells, fault, *_) in enumerate(rows, 1):
         if named_in is None:
             name = str(count if is_one_each else 1)
         elif not 0 < len(name := cells[named_in]) <= _LONGEST_NAME or name.startswith("#"):

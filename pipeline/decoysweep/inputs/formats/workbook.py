@@ -1,88 +1,119 @@
-"""The sheets of an xlsx workbook, as their cells show."""
+"""The sheets of an xlsx workbook, with their comments and text boxes (ECMA-376, part 1)."""
 
 import re
-import threading
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from decimal import Decimal
-from itertools import repeat
 from typing import Any, BinaryIO
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import shorten
-from decoysweep.inputs.formats.delimited import UNCOMPUTED, Page
-from decoysweep.inputs.formats.typed import page_of
+from decoysweep.inputs.formats.grid import Aside, Lines, Marks
+from decoysweep.inputs.formats.sheet import MAX_CELLS, Book, number_style, sheet_rows
+from decoysweep.inputs.formats.typed import lines_of
+from decoysweep.inputs.formats.xml_parts import elements, is_set, pieces, related, too_large
 
 MAX_UNPACKED_BYTES = 128 * 2**20
-MAX_CELLS = 4_000_000
 _MAX_SHEETS = 100
 _MAX_OTHER_BYTES = 16 * 2**20  # of the parts that are held whole: strings and styles
-_FORMULA = re.compile(rb"<(\w+:)?f[\s>/]")
-# The filters are the whole process's, and two threads would undo each other's in the wrong order.
-_FILTERS_LOCK = threading.Lock()
+_MOST_IN_STRINGS = 2_000_000
+_MAIN = "xl/workbook.xml"
+_TEXTS = {"comments": "comment", "threadedComment": "threadedComment", "drawing": "txBody"}
 
 
-def workbook_pages(file: BinaryIO) -> list[Page]:
-    import openpyxl
-
-    unwarned = warnings.catch_warnings(action="ignore", category=UserWarning)
-    with _as_input_errors(), _FILTERS_LOCK, unwarned:
-        has_formulas, is_stale = _survey(zipfile.ZipFile(file))
-        values = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-        formulas = openpyxl.load_workbook(file, read_only=True).worksheets if has_formulas else ()
-    if len(values) > _MAX_SHEETS:
-        raise InputError(f"has more sheets than the limit of {_MAX_SHEETS}")
-    return [
-        page_of(
-            _rows(sheet, twin, is_stale),
-            MAX_UNPACKED_BYTES,
-            first=1,
-            name=sheet.title if len(values) > 1 else "",
+def workbook_sheets(file: BinaryIO) -> list[Lines]:
+    """Each sheet, as lines that are read when they are asked for."""
+    with _as_input_errors():
+        _check_size(archive := zipfile.ZipFile(file))
+        parts, main = related(archive, _MAIN), list(_main_elements(archive))
+        listed = [each for name, each in main if name == "sheet"]
+        if len(listed) > _MAX_SHEETS:
+            raise InputError(f"has more sheets than the limit of {_MAX_SHEETS}")
+        by_kind = dict(parts.values())
+        book = Book(
+            archive,
+            strings=_strings(archive, by_kind.get("sharedStrings")),
+            styles=_styles(archive, by_kind.get("styles")),
+            counts_from_1904=any(is_set(each, "date1904") for _, each in main),
+            is_stale=any(is_set(each, "fullCalcOnLoad") for _, each in main),
         )
-        for sheet, twin in zip(values, formulas or repeat(None), strict=False)
-    ]
+        sheets = []
+        for each in listed:
+            kind, part = parts[next(v for k, v in each.items() if k.endswith(":id"))]
+            if kind == "worksheet":
+                marks = Marks(is_hidden=each.get("state", "visible") != "visible")
+                marks.asides.append(_guarded(_texts(archive, part, each["name"])))
+                rows = _guarded(sheet_rows(book, part, marks))
+                name = each["name"] if len(listed) > 1 else ""
+                sheets.append(lines_of(rows, MAX_UNPACKED_BYTES, 1, name, marks))
+        return sheets
 
 
-def _survey(archive: zipfile.ZipFile) -> tuple[bool, bool]:
-    """Whether there are formulas, and whether the program that wrote them left them to compute."""
+def _check_size(archive: zipfile.ZipFile) -> None:
     parts = archive.infolist()  # no part is unpacked past the size that it declares
     sheets = [part for part in parts if "worksheets/" in part.filename]
     others = [x for x in parts if x.filename.endswith(".xml") and "worksheets/" not in x.filename]
     for some, most in ((parts, MAX_UNPACKED_BYTES), (others, _MAX_OTHER_BYTES)):
         if sum(part.file_size for part in some) > most:
             raise InputError(f"unpacks to more than the limit of {most >> 20} MiB; save it as CSV")
-    if "xl/workbook.xml" not in archive.namelist():
+    if _MAIN not in archive.NameToInfo:
         raise InputError("is an archive but no xlsx workbook; save the table as xlsx or CSV")
-    is_stale = re.search(rb"fullCalcOnLoad=.(1|true)", archive.read("xl/workbook.xml"))
-    return any(_FORMULA.search(archive.read(part)) for part in sheets), bool(is_stale)
+    # Counting bytes is a hundred times as quick as parsing them.
+    cells = tags = 0
+    for piece in (piece for part in sheets for piece in pieces(archive, part.filename)):
+        cells += sum(map(piece.count, (b"<c ", b"<c>", b"<c/")))
+        tags += piece.count(b"<") - piece.count(b"</")
+        if cells > MAX_CELLS or tags > 3 * MAX_CELLS:
+            raise too_large(f"more cells than the limit of {MAX_CELLS:,}")
 
 
-def _rows(sheet: Any, twin: Any, is_stale: bool) -> Iterator[list[Any]]:
-    """`twin` is the same sheet with its formulas, if the workbook has any."""
-    count = 0
+def _main_elements(archive: zipfile.ZipFile) -> Iterator[tuple[str, dict[str, str]]]:
+    wanted = ("sheet", "workbookPr", "calcPr")
+    return ((x.name, x.attributes) for x in elements(archive, _MAIN) if x.name in wanted)
+
+
+def _strings(archive: zipfile.ZipFile, part: str | None) -> list[str]:
+    strings, runs = [], []
+    for name, _, text, parent in elements(archive, part, _MOST_IN_STRINGS) if part else ():
+        if name == "t" and parent != "rPh":  # which is a guide to pronunciation
+            runs.append(text)
+        elif name == "si":
+            strings.append(re.sub("_x00[01][0-9A-F]_", " ", "".join(runs)))
+            runs.clear()
+    return strings
+
+
+def _styles(archive: zipfile.ZipFile, part: str | None) -> list[Any]:
+    from openpyxl.styles.numbers import BUILTIN_FORMATS
+
+    formats, used = dict(BUILTIN_FORMATS), []
+    for name, each, _, parent in elements(archive, part) if part else ():
+        if (name, parent) == ("numFmt", "numFmts"):
+            formats[int(each["numFmtId"])] = each.get("formatCode", "")[:255]
+        elif (name, parent) == ("xf", "cellXfs"):
+            used.append(int(each.get("numFmtId", 0)))
+    styles = {number: number_style(formats.get(number, "")) for number in set(used)}
+    return [styles[number] for number in used]
+
+
+def _texts(archive: zipfile.ZipFile, sheet: str, title: str) -> Iterator[Aside]:
+    """The sheet's name, its comments and its text boxes."""
+    if not re.fullmatch(r"(?i)(sheet|tabelle|feuil|hoja|foglio|data|log|counts)\s*\d*", title):
+        yield Aside("a sheet's name", title)
+    for kind, part in dict.fromkeys(related(archive, sheet).values()):
+        runs: list[str] = []
+        for name, each, text, _ in elements(archive, part) if kind in _TEXTS else ():
+            if name in ("t", "text", "p"):
+                runs.append(" " if name == "p" else text)
+            elif name == _TEXTS[kind]:
+                where = f"the comment on {each['ref'][:12]}" if "ref" in each else "a text box"
+                yield Aside(where, "".join(runs))
+                runs.clear()
+
+
+def _guarded(items: Iterator[Any]) -> Iterator[Any]:
     with _as_input_errors():
-        for each in filter(None, (sheet, twin)):
-            each.reset_dimensions()  # some programs state too few rows
-        for row, formulas in zip(sheet.rows, twin.rows if twin else repeat(()), strict=False):
-            if (count := count + len(row) + 4) > MAX_CELLS:
-                raise InputError(f"has more cells than the limit of {MAX_CELLS:,}; save it as CSV")
-            shown = list(map(_shown, row))
-            for place, cell in enumerate(formulas):
-                # Libraries that cannot compute a formula store nothing for it, or 0.
-                is_unknown = row[place].value is None or (is_stale and row[place].value == 0)
-                if cell.data_type == "f" and is_unknown:
-                    shown[place] = UNCOMPUTED
-            yield shown
-
-
-def _shown(cell: Any) -> Any:
-    """A cell that shows 1.1% holds 0.011, which a % in its title must not divide again."""
-    if type(cell.value) in (int, float) and "%" in (form := cell.number_format):
-        is_literal = "%" not in re.sub(r'"[^"]*"|\\.', "", form)
-        return f"{Decimal(str(cell.value)) * (1 if is_literal else 100):f}%"
-    return cell.value
+        yield from items
 
 
 @contextmanager
@@ -91,5 +122,5 @@ def _as_input_errors() -> Iterator[None]:
         yield
     except InputError:
         raise
-    except Exception as error:  # the library lets through whatever its parsers raise
+    except Exception as error:  # archives and XML raise errors of many kinds
         raise InputError(f"is a damaged workbook: {shorten(str(error))}") from None
