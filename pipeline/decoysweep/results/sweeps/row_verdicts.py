@@ -11,7 +11,6 @@ from decoysdp.proof.claims import demand_results, prove_row
 from decoysweep.inputs.parameters.declarations import CLOSED_FORMS, PARAMETERS
 from decoysweep.keyrate.point.certified import why_uncertified
 from decoysweep.keyrate.point.seal import seal
-from decoysweep.keyrate.published.recomputing import fault_in
 from decoysweep.results.sweeps.evidence import Chunk
 
 Row = dict[str, Any]
@@ -49,6 +48,9 @@ def before_any_proof(table: pa.Table) -> list[Verdict]:
 def verdicts_on(chunk: Chunk) -> dict[int, Verdict]:
     """By each row's place in `key_rates`."""
     if chunk.certificates is None or chunk.yields is None:
+        # Only here, since it loads the solvers, and a proof must need the verifier alone.
+        from decoysweep.keyrate.published.recomputing import fault_in
+
         faults = zip(chunk.places, map(fault_in, chunk.rows.to_pylist()), strict=True)
         return {place: Verdict("failed", x) if x else _RECOMPUTED for place, x in faults}
     yields = defaultdict(list)
