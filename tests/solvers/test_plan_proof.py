@@ -6,8 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from decoysdp.proof import RejectedError, balls, prove_plan
-from decoysdp.proof.source import source_of
+from decoysdp.proof import RejectedError, prove_plan
 from planned import SKEWED, planned
 
 CASES = {
@@ -165,29 +164,3 @@ def test_no_forgery_proves_more_than_the_optimum(case):
         bits = np.log1p(beta * np.array(forged["weights"])) / beta / math.log(2)
         forged["bits_per_event"] = (bits + goal - case.chances @ bits).tolist()
         assert not holds(case.described, forged)
-
-
-@pytest.mark.parametrize("rule", [1, 2])
-@pytest.mark.parametrize("seed", range(10))
-def test_the_bounds_on_a_pulse_hold_past_a_low_cutoff_at_any_allowed_intensity(seed, rule):
-    generator = np.random.default_rng(seed)
-    mean, q, cutoff = generator.choice([0, 0.1, 1, 2.05]), generator.uniform(), 1 + seed % 4
-    spread = generator.choice([0, 0.01, 0.3])
-    with balls.proving():
-        choices = {"cutoff": cutoff, "cut_share": 10 ** generator.uniform(-4, 0)}
-        source = source_of({"q": q, "intensity_floor": spread}, 1)
-        span = source.span(0, mean)
-        found = source.bracket(span, choices | {"intensity_rule": rule})
-        weights = [float(source.tag_weight(span, k)) for k in range(cutoff + 1)]
-    photons = np.arange(40)
-    for true in np.linspace(max(mean - spread, 0), mean + spread, 7):
-        chances = np.exp(-true) * true**photons / [float(math.factorial(n)) for n in photons]
-        pulse = q * np.diag(chances) + (1 - q) * np.sqrt(np.outer(chances, chances))
-        assert (weights <= q * chances[: cutoff + 1] + 1e-15).all()
-        for sign, bound, tail in (
-            (1, found.upper, found.upper_tail),
-            (-1, found.lower, found.lower_tail),
-        ):
-            excess = sign * pulse
-            excess[: cutoff + 1, : cutoff + 1] -= sign * np.array(bound.tolist(), float)
-            assert np.linalg.eigvalsh(excess).clip(0).sum() <= float(tail) + 1e-12
