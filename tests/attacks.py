@@ -70,24 +70,34 @@ def real_povm(receiver, photons):
 class Attacks:
     """The left side, less 1 and over β, as a function of Eve's contraction.
 
-    `leaks` has the state that goes beside each pulse, by level and state.
+    `leaks` has the state that goes beside each pulse, by level and state. `turns` has each
+    level's optical phase, in degrees.
     """
 
     clicks = staticmethod(clicks_of)
 
     def __init__(
-        self, case, plan=None, intensities=None, q=None, modes=None, settings=None, leaks=None
+        self,
+        case,
+        plan=None,
+        intensities=None,
+        q=None,
+        modes=None,
+        settings=None,
+        leaks=None,
+        turns=0,
     ):
         round_, plan = case.round, plan or case.plan
         intensities = round_.intensities if intensities is None else intensities
         protocol, povm = round_.protocol, self.clicks(case, settings)
         modes = protocol.modes if modes is None else modes
+        turns = np.exp(1j * np.radians(turns)) * np.ones(len(intensities))
         self.beta, self.bob = plan.beta, povm.shape[1]
         t = 2 ** (plan.beta * plan.bits_per_event)
         # (level, state, part, input), with the root of the chance p(m, i) in each vector.
         self.sent = np.sqrt(round_.chances)[..., None, None] * [
-            [pure_parts(*each, q or round_.q) for each in zip(modes, level, strict=True)]
-            for level in intensities
+            [pure_parts(*each, q or round_.q) for each in zip(modes * turn, level, strict=True)]
+            for level, turn in zip(intensities, turns, strict=True)
         ]
         if leaks is not None:
             beside = np.einsum("mil,mipa->mipla", leaks, self.sent)
@@ -159,13 +169,61 @@ class Attacks:
         return max(met)
 
 
-class OnePhoton(Attacks):
-    """Eve passes on one photon for one, as often as the link does, and blocks all other pulses.
+class Pinned(Attacks):
+    """Eve passes on single photons as often as the link does, and is free with all other pulses.
 
     A free search tends to end at blocking everything, which is worth about 0 under any plan. This
-    one cannot, so it breaks plans that are only a little too high. It suits q = 1. `settings` has
-    one factor on each detector's efficiency, since a mixture does no better than its best part.
+    one cannot, so it breaks plans that are only a little too high.
     """
+
+    single = slice(1, 3)  # the inputs that are one photon, with no leak beside it
+
+    def __init__(self, case, **real):
+        super().__init__(case, **real)
+        self.passed = case.transmittance
+        self.worth = case.chances @ case.plan.bits_per_event * math.log(2)
+
+    def start(self):
+        """Near the honest channel, and in units of its amplitude."""
+        a = 0.1 * np.random.default_rng(0).normal(size=(self.bob * EVE, 2 * self.inputs)).view(
+            complex
+        )
+        first = 1 if self.bob > 2 else 0  # Bob's vacuum comes before his single photon
+        a[:, self.single][[first * EVE, (first + 1) * EVE], [0, 1]] += 1
+        return a
+
+    def searched(self, steps=60):
+        """The highest value that a search from the honest channel meets, over the plan's worth."""
+        met, size, single = [], math.sqrt(2 * self.passed), self.single
+
+        def loss(flat):
+            a = flat.view(complex).reshape(-1, self.inputs).copy()
+            norm = np.linalg.norm(a[:, single])
+            unit = a[:, single] / norm
+            a[:, single] = size * unit
+            whole = np.vstack([a, np.eye(self.inputs)])
+            value, gradient = self.of_any_matrix(whole.ravel().view(float))
+            gradient = gradient.view(complex).reshape(whole.shape)[: len(a)]
+            gradient[:, single] -= unit * np.vdot(unit, gradient[:, single]).real
+            gradient[:, single] *= size / norm
+            met.append(value / self.worth)
+            return -met[-1], -gradient.ravel().view(float) / self.worth * (met[-1] < 100 * BROKEN)
+
+        options = {"maxfun": steps, "ftol": 0}
+        minimize(
+            loss, self.start().ravel().view(float), jac=True, method="L-BFGS-B", options=options
+        )
+        return max(met)
+
+
+class OnePhoton(Pinned):
+    """She blocks all other pulses, which suits q = 1.
+
+    `settings` has one factor on each detector's efficiency, since a mixture does no better than its
+    best part.
+    """
+
+    single = slice(0, 2)
 
     @staticmethod
     def clicks(case, settings):
@@ -176,28 +234,4 @@ class OnePhoton(Attacks):
     def __init__(self, case, **real):
         super().__init__(case, **real)
         self.sent = self.sent[:, :, 1:2, np.isin(np.arange(self.inputs) % INPUTS, (1, 2))]
-        self.inputs, self.passed = self.sent.shape[-1], case.transmittance
-        self.worth = case.chances @ case.plan.bits_per_event * math.log(2)
-
-    def searched(self, steps=60):
-        """The highest value that a search from the honest channel meets, over the plan's worth."""
-        met, size = [], math.sqrt(2 * self.passed)
-
-        def loss(flat):
-            # The first two inputs are the photon with no leak beside it.
-            a = flat.view(complex).reshape(-1, self.inputs).copy()
-            norm = np.linalg.norm(a[:, :2])
-            unit = a[:, :2] / norm
-            a[:, :2] = size * unit
-            whole = np.vstack([a, np.eye(self.inputs)])
-            value, gradient = self.of_any_matrix(whole.ravel().view(float))
-            gradient = gradient.view(complex).reshape(whole.shape)[: len(a)]
-            gradient[:, :2] -= unit * np.vdot(unit, gradient[:, :2]).real
-            gradient[:, :2] *= size / norm
-            met.append(value / self.worth)
-            return -met[-1], -gradient.ravel().view(float) / self.worth
-
-        start = 0.1 * np.random.default_rng(0).normal(size=(self.bob * EVE, 2 * self.inputs))
-        start[[0, EVE], [0, 2]] += 1
-        minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", options={"maxfun": steps})
-        return max(met)
+        self.inputs = self.sent.shape[-1]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from attacks import BROKEN, EVE, INPUTS, ROUNDING, Attacks
+from attacks import BROKEN, EVE, INPUTS, ROUNDING, Attacks, Pinned
 from planned import SKEWED, planned
 
 ONE_DECOY = {"levels": (0.4, 0.1), "level_chances": (0.7, 0.3)}
@@ -30,6 +30,12 @@ def test_no_attack_breaks_a_plan_though_one_breaks_it_when_inflated(name):
     assert attacks.searched() < ROUNDING
     inflated = case.plan.bits_per_event + 0.1 * case.round.sifted_bits
     assert Attacks(case, replace(case.plan, bits_per_event=inflated)).searched() > BROKEN
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if "q" in case])
+def test_an_eve_who_must_pass_single_photons_comes_near_a_plan_at_q_under_1(name):
+    assert -0.1 < Pinned(planned(**CASES[name])).searched(250) < 0
 
 
 def test_coherence_between_photon_numbers_breaks_a_plan_made_for_q_1():

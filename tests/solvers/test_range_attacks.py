@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from attacks import BROKEN, ROUNDING, Attacks, OnePhoton
+from attacks import BROKEN, ROUNDING, Attacks, OnePhoton, Pinned
 from decoysdp.proof import prove_plan
 from planned import SKEWED, planned
 
@@ -24,6 +24,8 @@ def stands(link, ranges, **real):
     prove_plan(ranged.described, ranged.plan.certificate())
     assert ranged.chances @ ranged.plan.bits_per_event > 0
     assert Attacks(ranged, **real).searched() < ROUNDING
+    if ranged.round.q < 1:  # there the free search ends at blocking everything
+        assert Pinned(ranged, **real).searched() < 0
 
 
 def stands_where_the_exact_plan_falls(link, ranges, **real):
@@ -91,11 +93,11 @@ def test_time_shifts_between_three_states_lines_with_coherent_pulses(keen_ones):
 
 @pytest.mark.parametrize("name", PROTOCOLS)
 def test_dark_counts_that_eve_shifts(name):
-    """She lowers them, and hides her own errors there. Active BB84's are hers in any case."""
+    """She lowers them, and hides her own errors there. Active BB84's must differ by basis."""
     ranges = {"dark_count_min": 0.0, "dark_count_max": MOST_DARK}
-    settings = shifted(name, (0, 2), 1, (MOST_DARK, 0))
-    check = stands if name == "bb84" else stands_where_the_exact_plan_falls
-    check(PROTOCOLS[name] | {"dark_count": MOST_DARK}, ranges, settings=settings)
+    settings = shifted(name, (0, 1) if name == "bb84" else (0, 2), 1, (MOST_DARK, 0))
+    link = PROTOCOLS[name] | {"dark_count": MOST_DARK}
+    stands_where_the_exact_plan_falls(link, ranges, settings=settings)
 
 
 def turned(modes, angles):
