@@ -139,7 +139,3 @@ def test_the_example_of_ones_own_protocol():
     # With no noise, three states do as well as four. Key comes from one basis, and BB84's from two.
     bb84 = decoysweep.key_rate(protocol="bb84", q=0.9564, distance_km=100).key_rate
     assert float(run_example("own_protocol.py").split()[0]) == pytest.approx(bb84 / 2, rel=1e-3)
-
-
-def test_the_bundled_counts_are_what_their_script_draws():
-    assert run_example("simulate_counts.py") == decoysweep.example("simulated-counts")

@@ -19,14 +19,19 @@ if TYPE_CHECKING:
         submit_sweep,
     )
     from decoysweep.design.make_plan import make_plan
+    from decoysweep.design.simulate import simulate_counts
     from decoysweep.design.sweep.run import SweepEstimate, SweepReport, estimate_sweep, run_sweep
     from decoysweep.keyrate.plans.key_plan import KeyPlan
     from decoysweep.keyrate.plans.reader import load_plan
     from decoysweep.keyrate.point.key_rate import KeyRate, key_rate
+    from decoysweep.lab.bench.characterise import characterise
+    from decoysweep.lab.bench.result import Characterisation
     from decoysweep.lab.block.results import KeyLength
     from decoysweep.lab.key_from_counts import key_from_counts
     from decoysweep.lab.length_from_counts import key_length_from_counts
     from decoysweep.lab.rate_from_counts import key_rate_from_counts
+    from decoysweep.lab.scorer.score import BlockScore
+    from decoysweep.lab.scorer.scorer import Scorer
     from decoysweep.results.export import export_csv
     from decoysweep.results.plots import plot
     from decoysweep.results.report.writer import report
@@ -35,6 +40,8 @@ if TYPE_CHECKING:
     from decoysweep.results.verification import verify
 
 __all__ = [
+    "BlockScore",
+    "Characterisation",
     "ClusterError",
     "DecoyError",
     "Explanation",
@@ -44,10 +51,12 @@ __all__ = [
     "KeyLength",
     "KeyPlan",
     "KeyRate",
+    "Scorer",
     "StorageError",
     "SweepEstimate",
     "SweepReport",
     "annotate",
+    "characterise",
     "estimate_sweep",
     "example",
     "explain",
@@ -64,6 +73,7 @@ __all__ = [
     "read_table",
     "report",
     "run_sweep",
+    "simulate_counts",
     "stop_job",
     "submit_sweep",
     "summarise",
@@ -104,5 +114,10 @@ __getattr__ = lazy_attributes(
         "results.report.writer": ("report",),
         "keyrate.point.key_rate": ("KeyRate", "key_rate"),
         "design.sweep.run": ("SweepEstimate", "SweepReport", "estimate_sweep", "run_sweep"),
+        "design.simulate": ("simulate_counts",),
+        "lab.bench.characterise": ("characterise",),
+        "lab.bench.result": ("Characterisation",),
+        "lab.scorer.scorer": ("Scorer",),
+        "lab.scorer.score": ("BlockScore",),
     },
 )
