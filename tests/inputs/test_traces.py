@@ -92,6 +92,14 @@ def test_a_faulty_row_is_never_skipped(line, words, tmp_path):
         read(write_text(tmp_path / "a.csv", text))
 
 
+def test_a_missing_value_in_a_lone_column_is_reported(tmp_path):
+    lines = ["phase_difference", *map(str, RNG.uniform(-3, 3, 1500)), "", ""]
+    for gaps, words in (([], None), (["", '""'], "skipped: 2 of them")):
+        path = write_text(tmp_path / "a.csv", "\n".join([*lines[:700], *gaps, *lines[700:]]))
+        notes = " ".join(characterise(path).notes)
+        assert words in notes if words else "skipped" not in notes
+
+
 def test_degrees_are_never_read_as_radians():
     degrees = RNG.uniform(-180, 180, 2000)
     for title in ("Phase difference (deg)", "phase_difference_deg", "Δφ [°]"):

@@ -145,7 +145,7 @@ def test_levels_that_are_named_by_their_intensities():
         (lambda x: x | {"energy": 0 * x["energy"]}, "rise clearly"),
         (lambda x: x | {"level": 0 * x["level"]}, "one level only"),
         (lambda x: x | {"level": x["energy"]}, "limit of 8 levels"),
-        (lambda x: x | {"level": np.append(x["level"][1:], 7)}, "'7' has 1 pulses"),
+        (lambda x: x | {"level": np.append(x["level"][1:], 7)}, "'7' has under 100"),
         (lambda x: x | {"level": np.array(["a", "signal", "b"])[x["level"]]}, "brighter than"),
     ],
 )

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from decoysdp.errors import InputError
@@ -55,6 +55,7 @@ class Table:
     rows: int  # for text, an estimate
     pieces: Callable[[Mapping[str, int]], Iterator[Piece]]
     notes: tuple[str, ...] = ()
+    late_notes: list[str] = field(default_factory=list)  # which reading the rows brings
 
 
 def nearest(header: list[str]) -> tuple[Form, list[str]]:

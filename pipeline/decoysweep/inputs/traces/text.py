@@ -13,7 +13,8 @@ from pyarrow import csv
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import opened, shorten, text_pieces, to_decimal
-from decoysweep.inputs.formats.delimited import Grid, NoHeaderError, Page, Row, find_grid
+from decoysweep.inputs.formats.delimited import NoHeaderError, find_grid
+from decoysweep.inputs.formats.grid import Grid, Lines, Row
 from decoysweep.inputs.formats.sources import open_grid
 from decoysweep.inputs.formats.titles import listed
 from decoysweep.inputs.traces.forms import (
@@ -46,7 +47,7 @@ def text_table(path: Path) -> Table:
     is_whole = next(blocks, None) is None
     lines = first.split("\n")
     try:
-        grid = find_grid(Page(iter(lines)), nearest)
+        grid = find_grid(Lines(iter(lines)), nearest)
     except NoHeaderError:
         raise InputError(f"has no header with a trace's columns: {COLUMNS}") from None
     sample = list(islice(grid.rows, _SAMPLED_ROWS))
@@ -62,7 +63,8 @@ def text_table(path: Path) -> Table:
         rows = round(rows * path.stat().st_size / len(first) * (1 - sampled.count(0) / 2**16))
         # UTF-16 is half zeros. This is only an estimate, and the pulses are counted later.
         check_length(rows / 1.5)
-    return Table(grid.header, rows, partial(_pieces, path, layout), _notes(grid))
+    late: list[str] = []
+    return Table(grid.header, rows, partial(_pieces, path, layout, late), _notes(grid), late)
 
 
 def sheet_table(path: Path) -> Table:
@@ -79,8 +81,13 @@ def sheet_table(path: Path) -> Table:
 
 
 def _notes(grid: Grid) -> tuple[str, ...]:
-    above = [shorten(text) for line in grid.above if (text := line.strip(' ,;\t|"'))]
-    return grid.notes + ((f"Text above the table was not used: {listed(above)}.",) if above else ())
+    marks, notes = grid.marks, list(grid.notes)
+    asides = (text for _, text in chain(grid.above, *marks.asides) if text.strip())
+    if texts := [*islice(asides, 100), *(text for _, text in marks.units)]:
+        notes.append(f"This text around the numbers was not used: {listed(map(shorten, texts))}.")
+    if marks.is_hidden or marks.hidden_rows or marks.hidden_columns:
+        notes.append("Hidden cells were read like the others.")
+    return tuple(notes)
 
 
 def _has_decimal_commas(rows: Iterable[Row]) -> bool:
@@ -117,20 +124,31 @@ def _blocks(path: Path) -> Iterator[str]:
         yield rest
 
 
-def _pieces(path: Path, layout: _Layout, columns: Mapping[str, int]) -> Iterator[Piece]:
-    above = skipped = len(layout.head)
+def _pieces(
+    path: Path, layout: _Layout, notes: list[str], columns: Mapping[str, int]
+) -> Iterator[Piece]:
+    above = skipped = last_filled = len(layout.head)
+    rows = 0
     for block in _blocks(path):
         if skipped:
             block, skipped = "".join(block.split("\n", skipped)[skipped:]), 0
         piece = _by_arrow(block, layout, columns)
         if piece is None:
             lines = chain(layout.head, block.split("\n"))
-            grid = find_grid(Page(lines, first=above + 1 - len(layout.head)), nearest)
+            grid = find_grid(Lines(lines, first=above + 1 - len(layout.head)), nearest)
             if grid.header != layout.titles:
                 raise InputError(f"the columns change soon after line {above}")
             piece = _by_rows(grid.rows, grid.place, columns, layout.has_decimal_commas)
         yield piece
+        rows += len(next(iter(piece.values())))
+        if filled := block.rstrip('\n ,;\t|"'):
+            last_filled = above + filled.count("\n") + 1
         above += block.count("\n") + 1
+    if unused := last_filled - len(layout.head) - rows:
+        notes[:] = [
+            f"Empty lines and comments among the rows were skipped: {unused:,} of them. If they "
+            "stand for missed pulses, the rows are not consecutive and the keys do not hold."
+        ]
 
 
 def _by_arrow(block: str, layout: _Layout, columns: Mapping[str, int]) -> Piece | None:
@@ -167,8 +185,9 @@ def _by_arrow(block: str, layout: _Layout, columns: Mapping[str, int]) -> Piece 
 def _by_rows(rows: Iterable[Row], place: str, columns: Mapping[str, int], commas: bool) -> Piece:
     found: dict[str, list[str | float]] = {name: [] for name in columns}
     for row in rows:
-        if row.fault:
-            raise InputError(f"{place} {row.number}: {row.fault}")
+        if row.fault or row.beyond:
+            fault = row.fault or "has more cells than the header"
+            raise InputError(f"{place} {row.number}: {fault}")
         for name, at in columns.items():
             try:
                 found[name].append(_value(row.cells[at], name, commas))

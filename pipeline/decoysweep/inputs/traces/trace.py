@@ -1,6 +1,7 @@
 """A trace in any format, as checked pieces of numbers in the order of its pulses."""
 
 import os
+import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -52,9 +53,14 @@ class Trace:
         self._progress, self._done = progress, 0
         self.levels: list[str] = []
         self.pulses = 0
-        self.notes = table.notes
+        self._notes = table.notes
         if unused := [x for x in table.titles if x and x not in titles.values()]:
-            self.notes += (f"These columns were not used: {listed(unused)}.",)
+            self._notes += (f"These columns were not used: {listed(unused)}.",)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was not used. It is complete once the trace has been read."""
+        return (*self._notes, *self._table.late_notes)
 
     def __iter__(self) -> Iterator[Columns]:
         self.pulses, last_number = 0, None
@@ -144,6 +150,7 @@ class Trace:
 def _label(value: Any) -> str:
     """`Signal` is signal, and `0,10` is 0.1."""
     label = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    label = unicodedata.normalize("NFC", label)
     with suppress(ValueError):
         return f"{float(to_decimal(label)) + 0:.6g}"
     return folded(label) if len(label) < 60 else shorten(label)

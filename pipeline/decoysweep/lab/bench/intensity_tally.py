@@ -129,8 +129,8 @@ class IntensityTally:
             raise InputError(
                 "has one level only; patterning shows only among levels that are drawn at random"
             )
-        if (fewest := self.whole.count.min()) < _FEWEST_OF_A_LEVEL:
+        if self.whole.count.min() < _FEWEST_OF_A_LEVEL:
             raise InputError(
-                f"the level {shorten(self.levels[self.whole.count.argmin()])} has {fewest:.0f} "
-                f"pulses after the first {self.horizon}, and each needs {_FEWEST_OF_A_LEVEL}"
+                f"the level {shorten(self.levels[self.whole.count.argmin()])} has under "
+                f"{_FEWEST_OF_A_LEVEL} pulses; check its spelling, or take a longer trace"
             )

@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy.optimize import brentq
 
-from decoysdp.source.phase import q_from_visibility
+from decoysdp.source.phase import q_from_visibility, q_given_midpoints
 from decoysweep.inputs.traces.forms import MAX_PULSES, QUADRATURES
 from decoysweep.inputs.traces.trace import Trace
 from decoysweep.lab.bench import phase_models as models
@@ -76,7 +76,9 @@ def of_phases(
         needed = {q: _pulses_for(q, model, likely, margin, contrast, tally.pulses) for q in wanted}
         measured |= {"q": qs[model], "models": fitting, "pulses_needed": needed}
         which = "Both models fit, and the lower q is" if len(qs) > 1 else "Only one model fits:"
-        notes.append(f"{which} {model}, with q = {math.floor(qs[model] * 1e4) / 1e4:.4f}.")
+        notes.append(f"{which} {model}, with q = {_down(qs[model])}.")
+        if model == models.WALK:
+            notes.append(f"In a spec with patterning, q is {_down(q_given_midpoints(bound))}.")
         # Of the values that are out of reach, the lowest says it all.
         last = min((q for q, pulses in needed.items() if pulses is None), default=1)
         notes += [_advice(q, needed[q], likely) for q in needed if qs[model] < q <= last]
@@ -95,6 +97,10 @@ def of_phases(
         notes=(*trace.notes, *notes),
         _draw=partial(plots.draw_phases, tally),
     )
+
+
+def _down(q: float) -> str:
+    return f"{math.floor(q * 1e4) / 1e4:.4f}"
 
 
 def _objection(
