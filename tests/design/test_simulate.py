@@ -84,6 +84,14 @@ def test_key_reads_what_the_command_prints(kind, by_basis, tmp_path, capsys):
     assert block.key_length == pytest.approx(key_rate(**link).key_length, rel=0.1)
 
 
+def test_a_single_photon_source_and_a_test_basis_of_its_own_error_rate():
+    link = {"protocol": "bb84", "g2": 0.02, "signal_intensity": 0.5, "loss_db": 0, "pulses": 1e10}
+    table = simulate_counts(link | {"misalignment": 0.01, "test_misalignment": 0.04}, by_basis=True)
+    clicks = 0.5 - 0.02 * 0.5**2 / 2
+    assert (table["detections"] / table["sent"]).tolist() == pytest.approx([clicks / 2] * 2, 1e-3)
+    assert (table["errors"] / table["detections"]).tolist() == pytest.approx([0.01, 0.04], 2e-3)
+
+
 def test_searched_settings_are_in_the_table_or_are_named():
     link = {"protocol": "bb84", "loss_db": 20, "pulses": 1e9, "z_probability": "optimise"}
     table = simulate_counts(link, by_basis=True)

@@ -86,6 +86,7 @@ def test_a_length_above_the_ceiling_is_a_fault_and_no_key(key, monkeypatch):
 
 def compared(link, seed=0, by_basis=True, change=lambda counts: counts):
     """A block drawn from the link, under the plan that is best for it, which beats any page."""
+    link = {name: value for name, value in link.items() if value is not None}
     plan = make_plan(link, by_basis=by_basis)
     expected = plan.round.class_chances(Design(make_point(link)).clicks)
     counts = np.random.default_rng(seed).multinomial(round(plan.pulses), expected[::-1])[::-1]
@@ -103,12 +104,15 @@ KINDS = [
     {"key_bases": "both", "test_fraction": 0.1},
     TALLIED | {"q": 0.98, "bob_z_probability": 0.6},
     TALLIED | {"intensity_tolerance": 0.002, "detector_tolerance": 0.002},
+    TALLIED | {"discrete_phases": 16},
+    TALLIED | {"patterning": 0.001},
+    TALLIED | {"q": None, "visibility": 1e-4, "phase_model": "correlated"},
 ]
 
 
-@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("seed", range(20))
 def test_ours_never_passes_the_ceiling(seed):
-    found = compared(random_link(seed) | KINDS[seed % len(KINDS)], seed)
+    found = compared(random_link(seed) | KINDS[seed // 2], seed)
     assert not found.fault and found.ours <= found.entries["ceiling"].key_length
 
 
@@ -126,6 +130,7 @@ def test_the_ceiling_is_so_near_in_a_long_block_that_a_small_fault_would_show(ki
         (ONE_DECOY | {"test_fraction": 0.1}, True, "ceiling", "errors of all key rounds"),
         (TALLIED, False, "lim chernoff", "mere rotation"),
         (TALLIED | {"key_bases": "both"}, True, "ceiling", "both give key"),
+        ({"g2": 0.01}, True, "", "for a laser"),
         ({"protocol": "bb84-passive"}, True, "", "double click"),
         ({"protocol": "three-state"}, False, "", "bb84 alone"),
     ],
@@ -134,13 +139,6 @@ def test_what_does_not_apply_says_why(change, by_basis, applying, cause):
     found = compared(LINK | change, by_basis=by_basis)
     assert list(found.entries) == applying.split() and cause in " ".join(found.notes)
     assert bool(found.table()[1]) == bool(applying)
-
-
-def test_a_single_photon_source_has_neither():
-    plan = make_plan(LINK, by_basis=True)
-    plan = replace(plan, settings=plan.settings | {"g2": 0.01})
-    found = compare(plan, [0] * len(plan.labels), leak=0, key_length=5, pulses=1e9)
-    assert not (found.entries or found.fault) and "for a laser" in found.notes[0]
 
 
 def test_a_table_by_outcome_gives_the_closed_forms_the_same_counts():
