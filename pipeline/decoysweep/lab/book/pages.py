@@ -43,7 +43,8 @@ class Book:
         self, settings: Mapping[str, Any], round_: Round, guide: "Book | None" = None
     ) -> None:
         self.settings, self.round, self.guide = settings, round_, guide
-        self.groups = security_of(settings).groups
+        self.security = security_of(settings)
+        self.groups = self.security.groups
         self._kept: dict[Callable[..., Any], _lru_cache_wrapper[Any]] = {}
 
     def kept(self, function: Callable[..., Result]) -> "_lru_cache_wrapper[Result]":

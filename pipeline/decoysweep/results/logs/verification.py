@@ -22,6 +22,7 @@ from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.keyrate.plans.settings import ADDED_SETTINGS
 from decoysweep.lab.block.block_key import length_at
+from decoysweep.lab.block.by_decoy import faintest_first
 from decoysweep.lab.block.leak import leak_of_tallies, level_caps
 from decoysweep.lab.block.shares import START_SHARE, layout_share
 from decoysweep.lab.book import grid
@@ -187,9 +188,13 @@ def _check_settings(plan: KeyPlan, stated: dict[str, Any]) -> None:
     # A page leaves out the ranges that it has no room for.
     held = {name: PARAMETERS[name].default for name in ADDED_SETTINGS} | plan.settings
     held["protocol"] = held["device"] or held["protocol"]
+    # The folder lists its decoys from the faintest up, and it has been through JSON.
+    held = json.loads(json.dumps(held | faintest_first(plan)))
     for name in stated.keys() & {"phase_model", "protocol", *ADDED_SETTINGS}:
         if not isinstance(held[name], float):
             _demand(held[name] == stated[name], f"its page has another {name} than the folder")
+    if "plan" not in stated:
+        _demand(plan.is_for_one_half == ("one_half" in stated), "its page has another one_half")
     for name, value in stated.items():
         if isinstance(value, float) and isinstance(found := held.get(name), float):
             # Alice's own chances are the page's levels', which a column may give to fewer digits.
