@@ -41,7 +41,7 @@ def general_purpose(point: Point) -> float:
         return EffectBounds(values, 0 * job.arguments[0].upper, 0 * values)
 
     rate = run_here(best_rate(point), call)
-    [block] = rate.blocks
+    [block] = rate.tags
     protocol = point.build_protocol()
     return block.tag.weight * baselines.qics_problem(protocol, block.tag, block.yields)()
 
@@ -82,13 +82,13 @@ def printed(link: dict[str, Any]) -> str:
     point = make_point(link)
     rate, mine = timed(partial(ours, point), 9)
     z_yield, theirs = timed(partial(printed_method, point))
-    difference = z_yield / rate.blocks[0].yields.lower[0, 2] - 1
+    difference = z_yield / rate.tags[0].yields.lower[0, 2] - 1
     return f"{theirs:.0f} s | {theirs / mine:,.0f} | {difference:.0e}"
 
 
 def key_rate_sdp(link: dict[str, Any]) -> str:
     point, jobs = make_point(link), []
-    [block] = run_here(best_rate(point), lambda job: jobs.append(job) or job()).blocks
+    [block] = run_here(best_rate(point), lambda job: jobs.append(job) or job()).tags
     # Only QICS's own work is timed, and not the building of its matrices.
     qics = baselines.qics_problem(point.build_protocol(), block.tag, block.yields)
     (bound, entropy), (mine, theirs) = in_turns([jobs[-1], qics], 7)

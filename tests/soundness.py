@@ -45,7 +45,7 @@ def check_against_the_honest_channel(settings):
     point = replace(point, signal_intensity=rate.intensities[0])
     by_photons = honest_fock_yields(point, PHOTONS)
     assert np.isfinite([rate.entropy, rate.leak, rate.gap]).all()
-    for block in rate.blocks:
+    for block in rate.tags:
         numbers, weight = true_tag(point, block)
         truth = np.tensordot(numbers, by_photons, 1)
         # The truth itself is computed in floating point.

@@ -38,4 +38,4 @@ def test_bright_pulses_that_reach_the_ceiling_stay_inside_and_are_proved(q, deco
     bright = {"loss_db": 0, "distance_km": 0, "signal_intensity": 1.2, "blocks": [0, 1, 2]}
     settings = LINK | bright | {"q": q, "decoy_intensities": decoys, "z_probability": 0.8}
     rate = check_against_the_honest_channel(settings | ({"alice_cutoff": cutoff} if cutoff else {}))
-    assert (rate.blocks[-1].yields.upper[:, 3:] < 0.2 + 1e-9).all()
+    assert (rate.tags[-1].yields.upper[:, 3:] < 0.2 + 1e-9).all()

@@ -92,7 +92,7 @@ def test_native_entropy_agrees_with_qics(seed):
         "misalignment": 0.01,
     }
     settings |= {"q": 1 - 0.004 * seed, "signal_intensity": 0.4, "decoy_intensities": [0, 0.1]}
-    [block] = rate_of(**settings).blocks
+    [block] = rate_of(**settings).tags
     theirs = baselines.qics_problem(protocol_of(**settings), block.tag, block.yields)()
     assert block.entropy.bound > 0
     assert block.entropy.bound == pytest.approx(theirs, rel=1e-5)
@@ -175,7 +175,7 @@ def test_povm_equals_the_linear_program_at_q_1(settings):
     )
     assert povm.balance == pytest.approx(lp.balance, rel=1e-5, abs=0)
     for end in ("lower", "upper"):
-        ours, theirs = (getattr(each.blocks[0].yields, end) for each in (povm, lp))
+        ours, theirs = (getattr(each.tags[0].yields, end) for each in (povm, lp))
         assert ours == pytest.approx(theirs, abs=1e-6 * povm.gain)
 
 

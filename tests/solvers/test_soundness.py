@@ -86,7 +86,7 @@ def test_the_bounds_stay_tight_at_1000_km():
     assert far == pytest.approx(near * 1e-8, rel=1e-5, abs=0)
     rate = rate_of(q=0.9564, signal_intensity=0.5, distance_km=1000)
     assert 0.8 * far < rate.balance < far
-    assert rate.blocks[0].yields.gap < 1e-6 * rate.gain
+    assert rate.tags[0].yields.gap < 1e-6 * rate.gain
 
 
 def test_a_signal_beside_a_decoy_keeps_the_rate_that_one_equal_to_it_loses():

@@ -12,26 +12,24 @@ def certificate_of(rate: Rate) -> list[dict[str, Any]] | None:
     """One entry per tag, with matrices flattened by rows. None where the rate has no such data."""
     entries = []
     of_vacuum = rate.vacuum.multipliers if rate.vacuum else None
-    for block in rate.blocks:
-        multipliers = block.yields.multipliers
+    for each in rate.tags:
+        multipliers = each.yields.multipliers
         if multipliers is None:
             return None
-        exact = block.tag.photons is not None
+        exact = each.tag.photons is not None
         entries.append(
             {
-                "block": block.tag.block,
+                "block": each.tag.block,
                 "cutoff": rate.alice_cutoff,
-                "photons": block.tag.photons,
-                "vector": None if exact else flattened(block.tag.vector),
-                "eigenvalue": None if exact else block.tag.eigenvalue,
-                "separation": None if exact else block.tag.separation,
+                "photons": each.tag.photons,
+                "vector": None if exact else flattened(each.tag.vector),
+                "eigenvalue": None if exact else each.tag.eigenvalue,
+                "separation": None if exact else each.tag.separation,
                 "source": (
-                    None
-                    if has_exact_source(block.tag, len(block.source))
-                    else flattened(block.source)
+                    None if has_exact_source(each.tag, len(each.source)) else flattened(each.source)
                 ),
                 "decoy_multipliers": flattened(multipliers),
-                **entropy_certificate(block.terms, block.entropy),
+                **entropy_certificate(each.terms, each.entropy),
                 **({} if of_vacuum is None else {"vacuum_multipliers": flattened(of_vacuum)}),
             }
         )

@@ -1,4 +1,8 @@
-"""How many photons the laser's model keeps."""
+"""How many photons the laser's model keeps.
+
+A tail of weight w moves a probability γ by about w + 2√((1 − q)wγ), or by the paper's
+ε = (1 − q)√w in the Choi methods. See "Decoy bounds" in docs/method.md.
+"""
 
 import math
 
@@ -39,6 +43,6 @@ def automatic_cutoff(
 
 
 def cut_cost(intensity: float, gain: float, q: float, cutoff: int) -> float:
-    """About the most by which the cut widens a click chance of this size."""
+    """About the most by which the cut widens a click probability of this size."""
     tail = weight_beyond(intensity, cutoff)
     return tail + 2 * math.sqrt((1 - q) * tail * gain)

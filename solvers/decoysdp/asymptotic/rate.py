@@ -1,4 +1,10 @@
-"""One key rate at one intensity: tags, then yields, then entropies, less the leak."""
+"""One asymptotic key rate at one signal intensity, in bits per signal pulse:
+
+    R = Σ_k p_k H_k − f_ec × (probability of a key round) × h(error rate).
+
+The signal is split into tags ψ_k with weights p_k. The decoy problems bound each tag's yields, and
+the key-rate SDP turns those into a lower bound on its entropy H_k. See docs/method.md.
+"""
 
 import math
 from dataclasses import dataclass
@@ -41,7 +47,7 @@ class Analysis:
 
     q: float
     tagging: str
-    blocks: tuple[int, ...] = (1,)
+    blocks: tuple[int, ...] = (1,)  # the spec key: the numbers of the tags that give key
     decoy_method: str = "povm"
     solver: str = "native"
     alice_cutoff: int | None = None
@@ -54,7 +60,7 @@ class Analysis:
 
 
 @dataclass(frozen=True)
-class BlockResult:
+class TagResult:
     tag: Tag
     yields: Yields
     source: Array
@@ -69,23 +75,27 @@ class Rate:
     intensities: tuple[float, ...]
     tagging: str
     alice_cutoff: int
-    blocks: tuple[BlockResult, ...]
+    tags: tuple[TagResult, ...]
     vacuum: Yields | None  # each state's own bounds, where the shared vacuum was used
     yields_gap: float  # the widest that a decoy solver left, times its tag's weight
     cut_cost: float  # about the most by which Alice's cutoff widens the signal's gain
     leak: float
     gain: float  # the signal's click probability, which sets the size of the yields' errors
-    sifted: float  # the chance of a kept round, which sets the size of the entropy's
+    sifted: float  # the probability of a kept round, which sets the size of the entropy's
     error_rate: float
+
+    @property
+    def blocks(self) -> tuple[TagResult, ...]:
+        return self.tags
 
     @cached_property
     def entropy(self) -> float:
-        bits = sum(each.tag.weight * each.entropy.bound for each in self.blocks)
+        bits = sum(each.tag.weight * each.entropy.bound for each in self.tags)
         return (1 - ENTROPY_MARGIN) * bits
 
     @property
     def gap(self) -> float:
-        return float(sum(each.tag.weight * each.entropy.gap for each in self.blocks))
+        return float(sum(each.tag.weight * each.entropy.gap for each in self.tags))
 
     @property
     def is_loose(self) -> bool:
@@ -108,7 +118,17 @@ def rate_steps(
     analysis: Analysis,
     neighbour: Rate | None = None,
 ) -> Steps[Rate]:
-    """`neighbour` is the same analysis at a nearby intensity. It only speeds up the solver."""
+    """The rate that some observations prove.
+
+    Args:
+        protocol: The devices and the key map.
+        observations: Intervals for each intensity's statistics, with the signal first.
+        analysis: The laser's q, and the method.
+        neighbour: The same analysis at a nearby intensity. It only speeds up the solver.
+
+    Returns:
+        A generator of solver jobs, which ends with the rate. `steps.run_here` runs it.
+    """
     signal, q = observations.intensities[0], analysis.q
     solver = backend_for(analysis.solver, analysis.decoy_method).effects
     method = EffectMethod(
@@ -131,9 +151,9 @@ def rate_steps(
         target = vacuum_tag(signal, q, cutoff)
         vacuum = yield from effect_yields(observations, target, method)
         known, gaps = with_shared_vacuum(observations, vacuum), [target.weight * vacuum.gap]
-    blocks = yield from together(
+    results = yield from together(
         [
-            _block(
+            _tag_result(
                 protocol, known, analysis, method, tag, _warm_start(observations, tag, neighbour)
             )
             for tag in tags
@@ -143,9 +163,9 @@ def rate_steps(
         intensities=observations.intensities,
         tagging=analysis.tagging,
         alice_cutoff=cutoff,
-        blocks=tuple(blocks),
+        tags=tuple(results),
         vacuum=vacuum,
-        yields_gap=max(gaps + [each.tag.weight * each.yields.gap for each in blocks]),
+        yields_gap=max(gaps + [each.tag.weight * each.yields.gap for each in results]),
         cut_cost=cut_cost(max(observations.intensities), observations.gain, q, cutoff),
         leak=error_correction_leak(protocol, observations, analysis.f_ec),
         gain=observations.gain,
@@ -154,14 +174,14 @@ def rate_steps(
     )
 
 
-def _block(
+def _tag_result(
     protocol: Protocol,
     observations: Observations,
     analysis: Analysis,
     method: EffectMethod,
     tag: Tag,
     start: WarmStart | None,
-) -> Steps[BlockResult]:
+) -> Steps[TagResult]:
     if analysis.is_choi:
         from decoysdp.decoy.choi_yields import choi_yields
 
@@ -176,17 +196,17 @@ def _block(
     problem = build(protocol, source, yields, analysis.tolerance)
     backend = backend_for(analysis.solver, analysis.decoy_method)
     [entropy] = yield [Job(backend.solve_entropy, (problem,), many=backend.solve_entropies)]
-    return BlockResult(tag, yields, source, problem.terms, entropy)
+    return TagResult(tag, yields, source, problem.terms, entropy)
 
 
 def _warm_start(observations: Observations, tag: Tag, neighbour: Rate | None) -> WarmStart | None:
     if neighbour is None or neighbour.intensities[1:] != observations.intensities[1:]:
         return None
     distance = abs(math.log(observations.intensities[0] / neighbour.intensities[0]))
-    for block in neighbour.blocks if distance < _NEAR else ():
-        if block.tag.block == tag.block and block.yields.multipliers is not None:
+    for known in neighbour.tags if distance < _NEAR else ():
+        if known.tag.block == tag.block and known.yields.multipliers is not None:
             # The signal's multiplier varies inversely with the tag's weight.
-            multipliers = block.yields.multipliers.copy()
-            multipliers[..., 0] *= block.tag.weight / tag.weight
+            multipliers = known.yields.multipliers.copy()
+            multipliers[..., 0] *= known.tag.weight / tag.weight
             return WarmStart(multipliers, distance)
     return None

@@ -1,6 +1,6 @@
-"""The cone J ≥ 0 and its dual, as an interior-point method walks through them.
+"""The cone J ≥ 0 and its dual, as an interior-point method follows a path through them.
 
-All of Bob's blocks form one block-diagonal matrix J = RR†. Each iteration works in the frame R,
+Bob's subspaces form one block-diagonal matrix J = RR†. Each iteration works in the frame R,
 where J is the identity, so eigenvalues of 1e-13 and of 1 are treated alike. Leading axes count
 several problems.
 """
@@ -101,10 +101,10 @@ class ChoiCone:
         products = basis.reshape(-1, basis.shape[-1]) @ self.dual
         return self.space.coordinates(products.reshape(self.dual.shape[:-2] + basis.shape))
 
-    def step(self, coordinates: Array, aim: Array) -> ChoiStep:
-        """The primal step, with the dual one that brings primal × dual to the aim."""
+    def step(self, coordinates: Array, target: Array) -> ChoiStep:
+        """The primal step, with the dual one that brings primal × dual to the target."""
         primal = self.space.matrix(coordinates)
-        return ChoiStep(primal, hermitian_part(aim - primal @ self.dual) - self.dual)
+        return ChoiStep(primal, hermitian_part(target - primal @ self.dual) - self.dual)
 
     def steepest_fall(self, step: ChoiStep) -> Any:
         """The inverse of the length at which the step leaves the cone."""

@@ -2,7 +2,7 @@
 
 The Choi decoy problems and the key-rate problem share this feasible set:
 
-    J_b ≥ 0 for each of Bob's blocks,   Σ_b Tr_B J_b = 1,   flags φ ≥ 0,
+    J_b ≥ 0 for each of Bob's subspaces,   Σ_b Tr_B J_b = 1,   flag states' weights φ ≥ 0,
     lower_r ≤ Σ_b Tr(A_rb J_b) + (Fφ)_r ≤ upper_r,          with every A_rb ≥ 0 and F ≥ 0.
 
 If C_b − Σ_r y_r A_rb − Y ⊗ 1 ≥ 0 and Fᵀy ≤ 0, then Σ_b Tr(C_b J_b) is at least

@@ -1,7 +1,11 @@
 """Linear objectives over a set of channels, through CVXPY.
 
 The solver is given the dual, in the set's own scaling, so its variables are the multipliers that
-the bound is computed from.
+the bound is computed from:
+
+    maximise Σ_r min(y_r lower_r, y_r upper_r) + Tr Y   with   C_b − Σ_r y_r A_rb − Y ⊗ 1 ≥ 0
+
+for each of Bob's subspaces b, and Fᵀy ≤ 0. `constraints` defines A and F.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""The generalised decoy-state framework, for any states and any detector."""
+"""The generalised decoy-state framework, for any states and any detector:
+
+    Y^L, Y^U = min, max of Tr[F_j Φ(σ_i)] over all channels Φ with Tr[Γ_l Φ(ρ_k)] = γ_kl.
+
+This is the paper's InfiniteDecoySDP. Truncated states and detectors widen γ as in its thmFiniteSDP.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +22,13 @@ from decoysdp.source.projection import ProjectedState, checked_state
 
 @dataclass(frozen=True)
 class YieldBounds:
-    """Y^L and Y^U, indexed (virtual state, virtual POVM element), and the widest solver gap."""
+    """Certified bounds on the yields, indexed (virtual state, virtual POVM element).
+
+    Attributes:
+        lower: The paper's Y^L.
+        upper: The paper's Y^U.
+        gap: The widest gap that the solver left between a bound and its optimum.
+    """
 
     lower: Array
     upper: Array

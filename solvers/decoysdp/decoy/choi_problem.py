@@ -1,4 +1,9 @@
-"""One generalised decoy problem in Choi form: the extreme of Tr[(σᵀ ⊗ F) J] given statistics."""
+"""One generalised decoy problem, over the Choi matrix J of Eve's channel:
+
+    minimise ±Tr[(σᵀ ⊗ F) J]   with   lower_kl ≤ Tr[(ρ_kᵀ ⊗ Γ_l) J] ≤ upper_kl,  J ≥ 0,  Tr_B J = 1.
+
+This is the paper's finiteDecoySDP.
+"""
 
 from dataclasses import dataclass
 

@@ -1,6 +1,6 @@
 """Yield intervals for one tag by the paper's own SDPs: dimReducDecoySDP and finiteDecoySDP.
 
-What leaves Bob's blocks goes to one more block, of dimension one. No click is near 1, where a
+What leaves Bob's subspaces goes to one more block, of dimension one. No click is near 1, where a
 solver would lose the digits that matter, so its row is written for the complement.
 """
 
@@ -20,7 +20,7 @@ from decoysdp.steps import Job, Steps
 
 # An interior-point solver's memory grows as the fourth power of this, and is some GB here.
 MAX_BLOCK_SIZE = 130
-# Any lower figure for the least chance of a cross-click within the blocks is sound too.
+# Any lower figure for the least probability of a cross-click within the blocks is sound too.
 _EIGENVALUE_MARGIN = 1e-9
 
 
@@ -36,7 +36,7 @@ def choi_yields(
             f"{MAX_BLOCK_SIZE}; lower alice_cutoff or bob_cutoff"
         )
     outcomes = len(protocol.outcome_names)
-    # Outcome 0 stands for 1 − (no click). The last objective is the weight beyond Bob's blocks.
+    # Outcome 0 stands for 1 − (no click). The last objective is the weight beyond Bob's subspaces.
     objectives = [(tuple(b[j] for b in povm), sign) for sign in (1, -1) for j in range(outcomes)]
     objectives.append(((*(0 * block[0] for block in povm[:-1]), np.ones((1, 1))), -1))
     results = yield [

@@ -1,4 +1,11 @@
-"""The standard decoy linear program: the `povm` problem when every state is diagonal."""
+"""The standard decoy linear program, which is the paper's StandardDecoySDP.
+
+It is the `povm` problem when every pulse is diagonal in the photon number:
+
+    minimise sign·Y_k   with   lower_μ ≤ Σ_n p_n(μ) Y_n ≤ upper_μ   and   0 ≤ Y_n ≤ 1.
+
+The solver is given its dual, whose multipliers `povm_problem.certify` turns into the bound.
+"""
 
 import numpy as np
 from scipy.optimize import linprog

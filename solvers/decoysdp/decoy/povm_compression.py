@@ -1,9 +1,10 @@
-"""A small stand-in for `povm` decoy problems, on which a solver can look for its multipliers.
+"""A reduced `povm` decoy problem, on which a solver can look for its multipliers.
 
 The full matrices keep some 15 photon numbers, to make the cut's error negligible. But where p_n is
-far below a problem's click chance, E acts on the pulse's whole tail much as on one vector. So the
-stand-in keeps the likely photon numbers, and then one vector for each of the brightest tails.
-No bound rests on it: the multipliers are certified on the full matrices.
+far below a problem's click probability, E acts on the pulse's whole tail much as on one vector. So
+the reduced problem keeps the likely photon numbers, and then one vector for each of the brightest
+tails: ρ_μ becomes BᵀρB, for the isometry B onto their span. No bound rests on it: the multipliers
+are certified on the full matrices.
 """
 
 from dataclasses import replace
@@ -14,7 +15,7 @@ from decoysdp.decoy.povm_problem import EffectSdps
 from decoysdp.numerics.linalg import Array, diagonal
 
 _TAILS = 2
-# The stand-in's error is about (p_n ÷ the click chance)³ of the yield, times this.
+# The reduction's error is about (p_n ÷ the click probability)³ of the yield, times this.
 _ERROR_FACTOR = 2.0
 # Clicks rarer than this share of the commonest come from several photons, and need no more.
 _RAREST = 1e-3
@@ -23,7 +24,7 @@ _TARGET_TAIL = 1e-6
 
 
 def compressed(problems: EffectSdps) -> tuple[EffectSdps, Array]:
-    """The stand-in, and each state's trace outside it."""
+    """The reduced problems, and each state's trace outside it."""
     chances = diagonal(problems.states)
     kept = _photons_to_keep(problems, chances)
     tails = chances[np.argsort(-chances[:, kept:].sum(axis=1))[:_TAILS], kept:]

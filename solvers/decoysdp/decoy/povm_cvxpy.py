@@ -1,4 +1,7 @@
-"""The `povm` decoy problem through CVXPY."""
+"""The `povm` decoy problem through CVXPY:
+
+minimise sign·⟨ψ|E|ψ⟩   with   lower_μ ≤ Tr(ρ_μ E) ≤ upper_μ   and   0 ≤ E ≤ 1.
+"""
 
 import numpy as np
 

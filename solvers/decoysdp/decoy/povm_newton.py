@@ -1,6 +1,9 @@
-"""The native solver for `povm` decoy problems: it follows the smoothed dual's path to its end.
+"""The native solver for `povm` decoy problems. It minimises the smoothed dual
 
-It works on a small stand-in for each problem, and all problems of one size step together.
+    −λ·upper + Σ_μ φ_τ(λ_μ (upper_μ − lower_μ)) + Tr φ_τ(Σ_μ λ_μ ρ_μ − sign·|ψ⟩⟨ψ|)
+
+over λ while τ falls to 0, where φ_τ(x) tends to max(x, 0). `povm_step` defines φ_τ and takes each
+step. It works on reduced problems, and all problems of one size step together.
 """
 
 from dataclasses import dataclass
@@ -14,7 +17,7 @@ from decoysdp.numerics.linalg import Array, dagger, diagonal
 from decoysdp.numerics.stacks import applied, even_spans, joined, like_with_like, or_nan, selected
 
 MAX_ITERATIONS = 120
-# A stand-in has failed if the full matrices leave a gap of this many tolerances.
+# A reduced problem has failed if the full matrices leave a gap of this many tolerances.
 _ALLOWED_GAP = 5
 # A step is taken on this many matrix entries at a time, so that its arrays stay in the cache.
 _MOST_ENTRIES = 2**16
@@ -52,7 +55,7 @@ def solve_effects(problems: EffectSdps) -> EffectBounds:
 
 
 def solve_many(batches: list[EffectSdps]) -> list[EffectBounds]:
-    """What a stand-in or a warm start leaves unsolved is started afresh, on the full matrices."""
+    """What a reduction or a warm start leaves unsolved is started afresh, on the full matrices."""
     found = _solve([_stack(*compressed(each)) for each in batches])
     results = [certify(b, f.multipliers, f.estimates) for b, f in zip(batches, found, strict=True)]
     retries = {

@@ -4,6 +4,8 @@ For one state and outcome, the channel and Bob's detector act on the laser's mod
 0 ≤ E ≤ 1. To minimise sign·⟨ψ|E|ψ⟩ with lower ≤ Tr(ρ_μ E) ≤ upper, take any λ:
 
     sign·⟨ψ|E|ψ⟩ ≥ Σ min(λ_μ lower_μ, λ_μ upper_μ) − Tr(Σ λ_μ ρ_μ − sign·|ψ⟩⟨ψ|)₊
+
+This is weak duality. See "Decoy bounds" in docs/method.md.
 """
 
 from collections.abc import Callable

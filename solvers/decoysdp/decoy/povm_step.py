@@ -5,7 +5,12 @@ A log barrier on 0 ≤ E ≤ 1 turns each max(x, 0) in Tr(X)₊ into
     φ(x) = max over e of  e·x + τ log(e(1 − e)),
 
 which leaves an unconstrained problem with one unknown per intensity. The slack of an interval
-acts as one more eigenvalue, λ × width. A step costs one eigendecomposition per problem.
+acts as one more eigenvalue, λ × width. With the smoothed dual's gradient g and Hessian H, a step is
+
+    Δu = −a·H⁻¹g − b·Δτ·H⁻¹ ∂g/∂τ,
+
+Newton's step plus the central path's tangent. The shares (a, b) are the best of a few candidates.
+A step costs one eigendecomposition per problem.
 """
 
 from dataclasses import dataclass
@@ -21,7 +26,7 @@ _LAST_GAP = 0.8  # of the tolerance, to aim for
 _MERIT_SLACK = 0.1  # of τ, for rounding
 _BACKTRACK = 0.6
 # Twice the second-order correction, since falling short of a kink costs less than crossing it.
-_BEND = 2
+_CORRECTION_FACTOR = 2
 _UNDERFLOW = 1e-300
 # Keeps Newton's equations regular in spite of rounding.
 _DIAGONAL_BOOST = 1e-14
@@ -51,8 +56,8 @@ class SmoothedDual:
 @dataclass(frozen=True)
 class Position:
     point: Array
-    step: Array  # to be tried next, with the bend
-    bend: Array
+    step: Array  # to be tried next, with the correction
+    correction: Array
     tau: Array
     merit: Array  # the smoothed objective at `point`, which the step must beat
 
@@ -84,12 +89,12 @@ class _Derivatives:
     weighted: Array  # the slopes × τφ″(x)
     turning: Array  # τ × the part of the Hessian that comes from the eigenvectors
     hessian: Array  # × τ
-    pulls: Array  # two columns: the gradient, and −τ × its derivative in τ
+    right_sides: Array  # two columns: the gradient, and −τ × its derivative in τ
 
 
 def advanced(dual: SmoothedDual, position: Position) -> Progress:
     """Try each pending step and plan the next."""
-    trial, tau = position.point + position.step + position.bend, position.tau[:, None]
+    trial, tau = position.point + position.step + position.correction, position.tau[:, None]
     spectrum = _spectrum(dual, trial, tau)
     x, least = spectrum.values, spectrum.least
     linear = np.vecdot(dual.costs, trial)
@@ -99,8 +104,8 @@ def advanced(dual: SmoothedDual, position: Position) -> Progress:
     accepted = merit <= position.merit + _MERIT_SLACK * position.tau
 
     local = _derivatives(dual, spectrum, tau)
-    moves = -tau[:, :, None] * dagger(or_nan(np.linalg.solve, local.hessian, local.pulls))
-    decrement = -np.vecdot(local.pulls[..., 0], moves[:, 0]) / position.tau
+    moves = -tau[:, :, None] * dagger(or_nan(np.linalg.solve, local.hessian, local.right_sides))
+    decrement = -np.vecdot(local.right_sides[..., 0], moves[:, 0]) / position.tau
     centred = accepted & (decrement < _CENTRED)
     shrink = np.where(centred, (_LAST_GAP * dual.tolerances / gap).clip(*_SHRINK), 1)
     steps = _candidates(moves, centred, shrink)
@@ -109,15 +114,19 @@ def advanced(dual: SmoothedDual, position: Position) -> Progress:
     following = Position(
         point=np.where(accepted[:, None], trial, position.point),
         step=np.where(accepted[:, None], step, _BACKTRACK * position.step),
-        bend=np.where(
-            accepted[:, None], _bend(spectrum, local, step), _BACKTRACK**2 * position.bend
+        correction=np.where(
+            accepted[:, None],
+            _second_order_correction(spectrum, local, step),
+            _BACKTRACK**2 * position.correction,
         ),
         tau=position.tau * shrink,
         merit=np.where(accepted, linear + smoothed, position.merit),
     )
     is_solved = (centred & (gap < dual.tolerances)) | (accepted & (dual_value > dual.ceilings))
-    is_lost = ~np.isfinite(following.step + following.bend).all(axis=1)
-    return Progress(following, is_solved | is_lost, np.where(is_solved, dual_value + gap, np.nan))
+    has_failed = ~np.isfinite(following.step + following.correction).all(axis=1)
+    return Progress(
+        following, is_solved | has_failed, np.where(is_solved, dual_value + gap, np.nan)
+    )
 
 
 def _spectrum(dual: SmoothedDual, point: Array, tau: Array) -> _Spectrum:
@@ -145,10 +154,10 @@ def _derivatives(dual: SmoothedDual, spectrum: _Spectrum, tau: Array) -> _Deriva
     turning = (rotated * divided) @ dagger(rotated)
     weighted = slopes / (1 / least**2 + 1 / most**2)[:, None]
     hessian = (turning + weighted @ dagger(slopes)) * (1 + _DIAGONAL_BOOST * np.eye(unknowns))
-    pulls = np.empty((count, unknowns, 2))
-    pulls[..., 0] = dual.costs + applied(slopes, e)
-    pulls[..., 1] = applied(weighted, x / tau)
-    return _Derivatives(rotated, slopes, weighted, turning, hessian, pulls)
+    right_sides = np.empty((count, unknowns, 2))
+    right_sides[..., 0] = dual.costs + applied(slopes, e)
+    right_sides[..., 1] = applied(weighted, x / tau)
+    return _Derivatives(rotated, slopes, weighted, turning, hessian, right_sides)
 
 
 def _candidates(moves: Array, centred: Array, shrink: Array) -> Array:
@@ -177,15 +186,15 @@ def _best_step(
     return steps[np.arange(len(best)), best], smoothed[:, -1]
 
 
-def _bend(spectrum: _Spectrum, local: _Derivatives, step: Array) -> Array:
+def _second_order_correction(spectrum: _Spectrum, local: _Derivatives, step: Array) -> Array:
     """A correction that keeps the stiff eigenvalues on their straight lines, to second order."""
     size = spectrum.vectors.shape[1]
     x = spectrum.values[:, :size]
     squares = combined(step, local.rotated).reshape(spectrum.vectors.shape) ** 2
     gaps = x[:, :, None] - x[:, None, :]
     repulsions = np.vecdot(squares, gaps / (gaps * gaps + squares + _UNDERFLOW))
-    pull = local.weighted[..., :size] @ repulsions[..., None]
-    return -_BEND * or_nan(np.linalg.solve, local.hessian, pull)[..., 0]
+    right_side = local.weighted[..., :size] @ repulsions[..., None]
+    return -_CORRECTION_FACTOR * or_nan(np.linalg.solve, local.hessian, right_side)[..., 0]
 
 
 def _lesser_share(ratio: Array) -> Array:

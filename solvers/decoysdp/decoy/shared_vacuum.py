@@ -1,4 +1,4 @@
-"""A stand-in for a vacuum decoy: the vacuum is the same pulse whichever state Alice chose.
+"""A substitute for a vacuum decoy: the vacuum is the same pulse whichever state Alice chose.
 
 So ⟨0|E|0⟩ depends on Bob's outcome alone, and lies in the interval that each state gives for it.
 """

@@ -13,13 +13,13 @@ _COMPLEMENT_MARGIN = 1e-15
 
 @dataclass(frozen=True)
 class Yields:
-    """Intervals for the chance of each (state, outcome), given the tag."""
+    """Intervals for the probability of each (state, outcome), given the tag."""
 
     lower: Array
     upper: Array
     gap: float  # the widest gap that a solver left
     multipliers: Array | None = None  # (lower or upper, state, click outcome, intensity)
-    # Only where outcomes are cut to Bob's blocks: the interval for 1 − (no click), and the most
+    # Only where outcomes are cut to Bob's subspaces: the interval for 1 − (no click), and the most
     # weight beyond those blocks, per state.
     cut: tuple[Array, Array] | None = None
 

@@ -1,4 +1,11 @@
-"""The relative entropy Σ weight × D(σ ‖ Z(σ)) to second order, with σ = K J K† around J = 1."""
+"""The relative entropy f = Σ weight × D(σ ‖ Z(σ)) to second order, with σ = K J K† around J = 1.
+
+For a change Δ of σ, written in the eigenbasis of σ with eigenvalues s_i, Tr σ log σ changes by
+
+    Σ_i Δ_ii (1 + log s_i) + ½ Σ_ij |Δ_ij|² (log s_i − log s_j)/(s_i − s_j).
+
+The same holds for Z(σ), with the opposite sign, and the two terms Tr Δ cancel.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """From a protocol, a tag and its yield intervals to the key-rate problem.
 
 With ρ_A ≤ VV†, Alice and Bob share ρ = (V ⊗ 1) J (V ⊗ 1)† for a channel J. One more block, of
-dimension one, takes whatever does not reach Bob's blocks, so Tr_B ρ ≤ ρ_A.
+dimension one, takes whatever does not reach Bob's subspaces, so Tr_B ρ ≤ ρ_A.
 """
 
 from itertools import product
@@ -42,7 +42,7 @@ def source_factor(protocol: Protocol, tag: Tag) -> Array:
 def flagged_problem(
     protocol: Protocol, source: Array, yields: Yields, tolerance: float
 ) -> EntropySdp:
-    """For bounds on whole outcomes. Flags carry the clicks of light beyond Bob's blocks."""
+    """For bounds on whole outcomes. Flags carry the clicks of light beyond Bob's subspaces."""
     receiver = flagged_receiver(protocol)
     chances = protocol.probabilities[:, None]
     channels = ChannelSet(
@@ -61,7 +61,7 @@ def flagged_problem(
 def projected_problem(
     protocol: Protocol, source: Array, yields: Yields, tolerance: float
 ) -> EntropySdp:
-    """For bounds on outcomes cut to Bob's blocks: the paper's approxDiagKeyRateSDP.
+    """For bounds on outcomes cut to Bob's subspaces: the paper's approxDiagKeyRateSDP.
 
     No click and Tr ρ are both near 1, so their rows are written for the complements.
     """
@@ -98,7 +98,7 @@ def projected_problem(
 
 
 def _scale(protocol: Protocol, yields: Yields) -> float:
-    """The key rounds' chance, or what solvers take it to be beside another detector's clicks."""
+    """The key rounds' probability, with a floor where other detectors click far more often."""
     floor = THINNEST * _click_chance(protocol, yields)
     return sum(key_events(protocol, np.maximum(yields.upper, floor)))
 

@@ -1,8 +1,9 @@
 """The key-rate problem through CVXPY: Frank-Wolfe steps, each followed by the dual step.
 
-Every step solves the linear SDP under the current tangent. Its dual is a bound, and its primal is
-one more channel to mix. The mixture is chosen afresh over all of them, which needs far fewer SDPs
-than a line search does.
+    J_k = argmin Tr(∇f(J) J′) over the channels J′,      then J = argmin f(Σ_k w_k J_k) over w.
+
+The linear SDP's dual is a bound, and its primal is one more channel to mix. The mixture is chosen
+afresh over all of them, which needs far fewer SDPs than a line search does.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from decoysdp.numerics.linalg import Array
 
 MAX_STEPS = 150
 _FINEST_GAP = 2e-5
-_PATIENCE = 25
+_MOST_STEPS_WITHOUT_GAIN = 25
 # The first, interior channel keeps this share: on the boundary the tangent is too steep.
 _INTERIOR_SHARE = 1e-6
 
@@ -41,7 +42,7 @@ def solve_entropy(problem: EntropySdp, *, solver: str) -> EntropyBound:
             best, stalled = found, 0
         best = best.with_value(touching.value)
         allowed = max(problem.tolerance, _FINEST_GAP) * max(best.bound, 1e-2 * scale)
-        if best.gap < allowed or stalled > _PATIENCE:
+        if best.gap < allowed or stalled > _MOST_STEPS_WITHOUT_GAIN:
             break
         corners = [
             np.append(old, [new], axis=0) for old, new in zip(corners, vertex.choi, strict=True)

@@ -1,6 +1,10 @@
-"""The native solver for the key-rate problem: a dense primal-dual interior-point method.
+"""The native solver for the key-rate problem: a dense primal-dual interior-point method for
 
-All problems of one shape step together, and each stops on its own.
+    minimise f(J) = Σ D(KJK† ‖ Z(KJK†))   with   A(J) + Fφ + s = b,   J ≥ 0,   φ ≥ 0,
+
+where the rows' slacks s lie between 0 and their intervals' widths, and φ holds the flag states'
+weights. It follows the path J·S = μ·1 for the dual slack S = ∇f − A†(y), as μ falls to 0. Each
+bound is `problem.certify` of an iterate. Problems of one shape step together, and each stops alone.
 """
 
 from collections.abc import Hashable
@@ -51,7 +55,7 @@ def _shape(problem: EntropySdp) -> Hashable:
 
 
 @dataclass
-class _Record:
+class _SolverState:
     """One problem's iterates so far, and at the end its result."""
 
     problem: EntropySdp
@@ -102,40 +106,42 @@ def _solve_alike(problems: list[EntropySdp]) -> list[EntropyBound | DecoyError]:
     size = sum(rows.shape[-1] for rows in problems[0].channels.rows)
     most = max(_MOST_ENTRIES // size**4, 1)
     parts = [problems[first : first + most] for first in range(0, len(problems), most)]
-    return [record.result for part in parts for record in _walk(part) if record.result]
+    return [state.result for part in parts for state in _follow_path(part) if state.result]
 
 
 # A problem that breaks down fills its own part of the arrays with NaN, and is then given up.
 @np.errstate(all="ignore")
-def _walk(problems: list[EntropySdp]) -> list[_Record]:
+def _follow_path(problems: list[EntropySdp]) -> list[_SolverState]:
     starts = [started(problem) for problem in problems]
     scaled, at = joined([each[0] for each in starts]), joined([each[1] for each in starts])
-    active = records = [_Record(problem, at.choi.space) for problem in problems]
+    active = states = [_SolverState(problem, at.choi.space) for problem in problems]
     for iteration in range(MAX_ITERATIONS + 1):
         local = linearised(scaled, at)
         is_close = local.infeasibility < scaled.tolerances
         is_close &= is_solved(local.value, local.gap, scaled.tolerances)
-        for place, record in enumerate(active):
-            record.iterates.append((at.choi.frame[place], at.multipliers[place]))
+        for place, state in enumerate(active):
+            state.iterates.append((at.choi.frame[place], at.multipliers[place]))
             if is_close[place]:
-                record.try_to_finish(local.value[place])
-        if all(record.result for record in active):
+                state.try_to_finish(local.value[place])
+        if all(state.result for state in active):
             break
 
         at, length = advanced(scaled, at, local, hold_gap=is_close)
-        is_well = _is_sound(at, length) & (_GAPS[0] < local.gap) & (local.gap < _GAPS[1])
-        for place, record in enumerate(active):
-            may_go_on = is_well[place] and iteration < MAX_ITERATIONS and record.tries <= _MAX_TRIES
-            if not (record.result or may_go_on):
-                record.give_up(max(local.infeasibility[place], local.value[place]) < _NEARLY_ZERO)
-        going = [place for place, record in enumerate(active) if not record.result]
+        is_progressing = _is_usable(at, length) & (_GAPS[0] < local.gap) & (local.gap < _GAPS[1])
+        for place, state in enumerate(active):
+            may_go_on = (
+                is_progressing[place] and iteration < MAX_ITERATIONS and state.tries <= _MAX_TRIES
+            )
+            if not (state.result or may_go_on):
+                state.give_up(max(local.infeasibility[place], local.value[place]) < _NEARLY_ZERO)
+        going = [place for place, state in enumerate(active) if not state.result]
         if not going:
             break
         if len(going) < len(active):
             active = [active[place] for place in going]
             scaled, at = selected(scaled, np.array(going)), selected(at, np.array(going))
-    return records
+    return states
 
 
-def _is_sound(at: Iterate, length: Array) -> Array:
+def _is_usable(at: Iterate, length: Array) -> Array:
     return (length > _SHORTEST_STEP) & np.isfinite(at.choi.gap)

@@ -1,4 +1,9 @@
-"""A stack of key-rate problems at one point of an interior-point method, and their residuals."""
+"""A stack of key-rate problems at one iterate of the interior-point method, and their residuals:
+
+    primal  r = b − A(J) − Fφ − s,      dual  ∇f − A†(y) − S,      gap  Tr(JS) + x·z.
+
+x lists the scalars, which are the flag states' weights φ and each row's slacks, and z their duals.
+"""
 
 from dataclasses import dataclass
 

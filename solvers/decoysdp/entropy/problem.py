@@ -1,8 +1,10 @@
 """The key-rate problem for one tag, and the bound that any point and multipliers prove.
 
 It minimises Σ D(σ ‖ Z(σ)) over a set of channels, with one σ = K J_b K† for each announcement and
-each of Bob's blocks. Z removes the coherence between key values. If Z(e^L) ≤ e^M and Z(M) = M,
-then D(σ ‖ Z(σ)) ≥ Tr σ(L − M), which leaves a linear problem.
+each of Bob's subspaces. Z removes the coherence between key values. If Z(e^L) ≤ e^M and Z(M) = M,
+then D(σ ‖ Z(σ)) ≥ Tr σ(L − M), which leaves a linear problem. This is the paper's blockKeyRate,
+and "The key-rate SDP" in docs/method.md. A block here is a diagonal block of J: one of Bob's
+subspaces, such as that of one photon.
 """
 
 import math

@@ -13,14 +13,14 @@ from decoysdp.protocols.ranges import PovmRange
 
 # Keeps k†k under the kept outcomes, whatever the rounding of both.
 _FACTOR_MARGIN = 1e-11
-# A photon's chance to be lost is 1 less its other fates, so its rounding is absolute. It enters
-# the kept outcomes times the chance that a dark count alone gives one.
+# A photon's probability of loss is 1 less its other fates, so its rounding is absolute. It enters
+# the kept outcomes times the probability that a dark count alone gives one.
 _LOST_PHOTON_ERROR = 16 * ROUNDOFF
 
 
 @dataclass(frozen=True)
 class FlaggedReceiver:
-    blocks: list[int]  # the places in the POVM of Bob's blocks that can click
+    blocks: list[int]  # the places in the POVM of Bob's subspaces that can click
     outcomes: list[Array]  # their click operators, then those of a last block that never clicks
     flags: Array  # (clicks, flags): what light beyond the blocks may give
     ends: tuple[list[Array], list[Array]]  # `outcomes` at their least and most, and then `sums`
@@ -49,7 +49,7 @@ def _enclosed(protocol: Protocol) -> PovmRange:
 
 
 def yield_rows(source: Array, outcomes: Array) -> Array:
-    """For each (state, outcome), the operator whose mean in J is that pair's chance."""
+    """For each (state, outcome), the operator whose mean in J is that pair's probability."""
     sent = source.conj()[:, :, None] * source[:, None, :]
     rows = kron(sent[:, None], outcomes[None])
     return rows.reshape(-1, *rows.shape[2:])

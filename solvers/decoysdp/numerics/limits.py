@@ -1,4 +1,4 @@
 """Where floating point ends."""
 
-# Below this chance of a click the scaled problems would overflow, so no entropy is claimed.
+# Below this probability of a click the scaled problems would overflow, so no entropy is claimed.
 FAINTEST = 1e-60

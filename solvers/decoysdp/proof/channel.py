@@ -24,7 +24,7 @@ def key_costs(
     bob: Enclosure,
     cost: Callable[[int, Matrix, Matrix, Matrix], Matrix],
 ) -> list[Matrix]:
-    """Σ K†CK on each of Bob's blocks, with C = cost(announcement, k, L, M) and Z(e^L) ≤ e^M.
+    """Σ K†CK on each of Bob's subspaces, with C = cost(announcement, k, L, M) and Z(e^L) ≤ e^M.
 
     K = (V's key rows) ⊗ k is built here, so it cannot mix key values.
     """
@@ -74,8 +74,8 @@ def demand_feasible(
                 slacks[b] -= kron(balls.identity(len(vector)), across)
     demand(all(map(is_positive, slacks)), "the key-rate dual is feasible")
     if bob.cross_click:
-        # Light beyond Bob's blocks gives a cross-click with a chance between c and 1. Otherwise it
-        # gives any outcome, or no click, whose multiplier is 0.
+        # Light beyond Bob's subspaces gives a cross-click with probability c or more. Otherwise
+        # it gives any outcome, or no click, whose multiplier is 0.
         cross, c = bob.cross_click
         flags = (c * row[cross] + (1 - c) * other for row in y for other in (*row, 0))
         demand(all(flag >= 0 for flag in flags), "the flags' dual is feasible")

@@ -15,10 +15,10 @@ from decoysdp.proof.balls import Matrix, Number, demand, identity, is_positive, 
 Row = Mapping[str, Any]
 Vector = Sequence[Number]  # an amplitude for each of the two modes
 Announcement = tuple[tuple[int, ...], tuple[int, ...]]  # (states, outcomes), by key value
-# From the chance, or the operator, for a set of detectors to stay silent, to that of each outcome.
+# From the probability, or the operator, for some detectors to stay silent, to each outcome's.
 Outcomes = Callable[[Callable[[frozenset[int]], Any]], list[Any]]
 
-# A passive receiver's G is taken at this much under norm 1, so that no click's chance passes 1.
+# A passive receiver's G is taken at this much under norm 1, so that no probability passes 1.
 # The factor trusts a loss of 2e-12 that all paths share. It is an assumption, though one that every
 # real receiver meets, and a larger factor would trust a loss that a receiver need not have.
 _NORM_FACTOR = 1 + 1e-12
@@ -55,8 +55,10 @@ class Devices:
     receiver: Receiver
     povm: list[list[Matrix]]  # [Bob's block][outcome]
     announcements: list[Announcement]
-    cross_click: tuple[int, arb] | None  # the outcome, and its least chance beyond Bob's blocks
-    click_ceilings: Sequence[arb]  # no light gives a click with a higher chance
+    cross_click: (
+        tuple[int, arb] | None
+    )  # the outcome, and its least probability beyond Bob's subspaces
+    click_ceilings: Sequence[arb]  # no light gives a click with a higher probability
     added_dark: arb | None = None  # the most that afterpulses and background add to a dark count
 
     def photons_in_modes(self, n: int) -> list[list[Number]]:
@@ -222,7 +224,7 @@ def _share(row: Row, name: str) -> arb:
 
 
 def _bb84_settings(row: Row) -> tuple[list[Vector], list[arb], list[arb]]:
-    """The modes, Alice's chance of each, and Bob's chance of its basis."""
+    """The modes, Alice's probability of each, and Bob's probability of its basis."""
     half, z = arb(0.5).sqrt(), _share(row, "z_probability")
     modes: list[Vector] = [(arb(1), arb(0)), (arb(0), arb(1)), (half, half), (half, -half)]
     return modes, [z / 2, z / 2, (1 - z) / 2, (1 - z) / 2], _bobs_bases(row)

@@ -72,7 +72,12 @@ def ranges_of(
 
 @dataclass(frozen=True, kw_only=True)
 class Announcement:
-    """One public kind of kept round. Key value z is Alice's `states[z]` and Bob's `outcomes[z]`."""
+    """One public kind of kept round, such as "both chose Z".
+
+    Args:
+        states: For each key value, the index of Alice's state.
+        outcomes: For each key value, the index of Bob's outcome, where 0 is no click.
+    """
 
     states: tuple[int, ...]
     outcomes: tuple[int, ...]
@@ -80,7 +85,12 @@ class Announcement:
 
 @dataclass(frozen=True, kw_only=True)
 class CrossClicks:
-    """An outcome that any light beyond Bob's listed blocks gives with at least this chance."""
+    """An outcome whose rate bounds how often Eve sends light beyond Bob's listed subspaces.
+
+    Args:
+        outcome: Its index.
+        probability: The least probability with which any such light gives it.
+    """
 
     outcome: int
     probability: float
@@ -90,21 +100,18 @@ class CrossClicks:
 class Protocol:
     """A prepare-and-measure protocol that sends one laser pulse in one of several modes.
 
-    state_names, outcome_names
-        Labels for the tables. The first outcome is no click.
-    modes
-        One unit vector per state: the mode that Alice puts the pulse in.
-    probabilities
-        How often she sends each state.
-    povm
-        For each of Bob's blocks, an array (outcomes, size, size) that sums to the identity.
-    cross_clicks
-        Bounds what lies beyond those blocks. None claims that nothing does, as after squashing.
-    announcements
-        The key map.
-    statistics
-        Takes the mean photon number that reaches Bob, and gives the honest chances as an array
-        (states, outcomes).
+    Args:
+        state_names: A label for each of Alice's states.
+        outcome_names: A label for each of Bob's outcomes. The first is no click.
+        modes: One unit vector per state: the mode that Alice puts the pulse in.
+        probabilities: How often she sends each state.
+        povm: For each of Bob's subspaces, such as those of 0 and 1 photon, an array
+            (outcomes, size, size) that sums to the identity.
+        cross_clicks: Bounds the light beyond those subspaces. None claims that there is none, as
+            after squashing.
+        announcements: The key map, with one entry for each basis that gives key.
+        statistics: Takes the mean photon number that reaches Bob, and gives the honest link's
+            probabilities as an array (states, outcomes).
     """
 
     state_names: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""From counts to intervals for the chances behind them."""
+"""From counts to intervals for the probabilities behind them."""
 
 import numpy as np
 from scipy.special import betainc, betaincc

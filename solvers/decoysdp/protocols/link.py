@@ -1,8 +1,8 @@
 """The honest link, slot by slot: its loss, its background, afterpulses and dead time.
 
-With C the chance of a click over all pulses, afterpulses add `afterpulse` × C/D to each of the D
-detectors' dark counts. Dead time then keeps the share 1/(1 + C × `dead_pulses`) of all clicks, with
-C taken anew. This is a forecast of the counts, and no part of any proof of secrecy.
+With C the probability of a click over all pulses, afterpulses add `afterpulse` × C/D to each of the
+D detectors' dark counts. Dead time then keeps the share 1/(1 + C × `dead_pulses`) of all clicks,
+with C taken anew. This is a forecast of the counts, and no part of any proof of secrecy.
 """
 
 import math
@@ -91,7 +91,7 @@ def _by_slot(
         chances = checked_chances(protocol, protocol.statistics_at(received.ravel(), g2))
         return chances.reshape(*received.shape, *chances.shape[1:])
     if isinstance(statistics, Vectorised):
-        # Dark counts are as good as stray light, which leaves a detector silent with chance e^(−x).
+        # Dark counts act as stray light, which leaves a detector silent with probability e^(−x).
         stray = -np.log1p(-added[:, None] / (1 - statistics.dark_counts))
         between = tuple(range(1, statistics.arriving.ndim))
         light = np.multiply.outer(received, statistics.arriving)
@@ -107,7 +107,7 @@ def _detectors(protocol: Protocol, noisier: Noisier) -> float:
     """D. A protocol of the user's own shows it by how fast its clicks in the dark grow."""
     if isinstance(protocol.statistics, Vectorised):
         return len(protocol.statistics.dark_counts)
-    # The chance of no click is (1 − d)^D, so the inverse of its logarithm's slope falls as d/D.
+    # No click has probability (1 − d)^D, so the inverse of its logarithm's slope falls as d/D.
     logs = [math.log(noisier(k * _PROBE).statistics_at(np.zeros(1))[0, 0, 0]) for k in range(3)]
     first, second = logs[0] - logs[1], logs[1] - logs[2]
     if not second > first > 0:

@@ -12,7 +12,7 @@ from decoysdp.errors import InputError, ShapeError
 from decoysdp.numerics.linalg import Array, coarsened
 from decoysdp.protocols.base import Protocol
 
-# A computed chance is right to this relative error, or else has underflowed.
+# A computed probability is right to this relative error, or else has underflowed.
 _RELATIVE_ERROR = 2e-13
 _UNDERFLOW = 1e-300
 # The allowance for underflow alone is no leak: any entropy is rounded down by far more.
@@ -22,7 +22,7 @@ _SUM_TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Observations:
-    """Bounds on the chance of each (intensity, state, outcome). The signal comes first."""
+    """Bounds on the probability of each (intensity, state, outcome). The signal comes first."""
 
     intensities: tuple[float, ...]
     lower: Array
@@ -57,7 +57,7 @@ def distinct_intensities(signal: float, decoys: tuple[float, ...]) -> tuple[floa
 
 
 def enclosing(intensities: tuple[float, ...], chances: Array) -> Observations:
-    """Intervals around computed chances, as wide as their rounding."""
+    """Intervals around computed probabilities, as wide as their rounding."""
     return Observations(
         intensities,
         np.maximum(coarsened(chances * (1 - _RELATIVE_ERROR), np.floor) - _UNDERFLOW, 0),
@@ -81,7 +81,7 @@ def mean_over_slots(chances: Array) -> Array:
 
 
 def key_events(protocol: Protocol, chances: Array) -> tuple[float, float]:
-    """The chances of a kept round whose key values agree, and of one where they differ."""
+    """The probabilities of a kept round whose key values agree, and of one where they differ."""
     joint = (protocol.probabilities[:, None] * chances).tolist()
     right = wrong = 0.0
     for each in protocol.announcements:
@@ -96,7 +96,7 @@ def key_events(protocol: Protocol, chances: Array) -> tuple[float, float]:
 
 
 def key_error_rate(protocol: Protocol, chances: Array) -> float:
-    """From the chance of each (state, outcome), pooled over the announcements."""
+    """From the probability of each (state, outcome), pooled over the announcements."""
     right, wrong = key_events(protocol, chances)
     return wrong / (right + wrong) if wrong > _NO_LEAK else 0.0
 

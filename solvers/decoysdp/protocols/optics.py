@@ -1,6 +1,6 @@
 """Photons in linear optics, seen by threshold detectors.
 
-Everything here is a sum of non-negative terms, so a chance of 1e-18 keeps its digits.
+Everything here is a sum of non-negative terms, so a probability of 1e-18 keeps its digits.
 """
 
 import math
@@ -37,7 +37,7 @@ def click_patterns(windows: int) -> Array:
 
 
 def pattern_chances(received: Array, dark_count: float) -> Array:
-    """The chance of each click pattern for coherent light of these intensities, per window."""
+    """The probability of each click pattern for coherent light of these intensities, per window."""
     log_silent = math.log1p(-dark_count) - received
     silent, fires = np.exp(log_silent), -np.expm1(log_silent)
     chances = np.ones((*received.shape[:-1], 1))
@@ -48,7 +48,7 @@ def pattern_chances(received: Array, dark_count: float) -> Array:
 
 
 def click_chances(received: Array, dark_counts: Array) -> Array:
-    """The chances of no click, each single click and a multiple click, for coherent light.
+    """The probabilities of no click, each single click and a multiple click, for coherent light.
 
     Each outcome is sorted by the first detector that fires, so the cost is linear in their number.
     """

@@ -2,6 +2,7 @@
 
 The outcomes are no click, each single click, and one multiple click that is never given a bit.
 G is scaled to norm 1, which hands the loss that all paths share to Eve.
+See "A device file" in docs/protocols.md.
 """
 
 import math
@@ -72,7 +73,7 @@ def passive_protocol(
 
 
 def multi_click_bound(rows: Array) -> float:
-    """The least chance that two or more photons fire two detectors, rounded down.
+    """The least probability that two or more photons fire two detectors, rounded down.
 
     It is the least eigenvalue of Σ_(d ≠ d′) F_d ⊗ F_d′ on two photons, with F_d = G_d†G_d. Photons
     act as particles measured one by one, so further ones only add clicks.

@@ -1,4 +1,7 @@
-"""Devices that are known only within ranges, as operators that enclose every allowed one."""
+"""Devices that are known only within ranges, as operators that enclose every allowed one.
+
+The bounds are derived in docs/finite.md, and `proof/ranges.py` proves them again.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,7 +17,7 @@ _MARGIN = 1e-14
 
 @dataclass(frozen=True)
 class PovmRange:
-    """For each of Bob's blocks, lower ≤ F ≤ upper for each click, and then for each of `sums`."""
+    """In each of Bob's subspaces, lower ≤ F ≤ upper for each click, then for each of `sums`."""
 
     lower: tuple[Array, ...]
     upper: tuple[Array, ...]
@@ -26,7 +29,7 @@ class Ranges:
     povm: PovmRange | None = None
     state_tolerance_deg: float = 0.0
     leakage: float = 0.0
-    click_ceilings: Array | float = 1.0  # no light gives a click with a higher chance
+    click_ceilings: Array | float = 1.0  # no light gives a click with a higher probability
 
     @property
     def mode_error(self) -> float:
@@ -83,7 +86,7 @@ class DetectorRanges:
         return PovmRange(tuple(lower), tuple(upper))
 
     def active(self, povm: Sequence[Array], bases: Array) -> PovmRange | None:
-        """BB84's squashed POVM, with Bob's chance of each click's basis.
+        """BB84's squashed POVM, with Bob's probability of each click's basis.
 
         Dark counts within the efficiencies' own range stay Eve's. A wider range adds stray clicks.
         """

@@ -71,7 +71,10 @@ def three_state(device: Device) -> Protocol:
 
 
 def cross_click_chance(photons: int, x_fraction: float) -> float:
-    """c(n) = 1 − tⁿ − (1 − t/4)ⁿ + (3t/4)ⁿ, rounded down. It grows with n."""
+    """c(n) = 1 − tⁿ − (1 − t/4)ⁿ + (3t/4)ⁿ, rounded down (the paper's appendixBoundW).
+
+    It is the probability that n photons give a cross-click, and it grows with n.
+    """
     t, n = x_fraction, photons
     outer_window_lit = -np.expm1(n * np.log1p(-t / 4))
     return float(outer_window_lit * (1 - 1e-13) - t**n * (1 - 0.75**n))
@@ -83,7 +86,7 @@ def _povm_by_photons_in_z(
 ) -> Array:
     """(outcomes, size, size, photons in the Z line): the POVM but for the splitter's shares."""
     occupations, elements = optics.photon_paths(np.concatenate([_WATCHED, _UNWATCHED]), photons)
-    # Each window is as good as one under light that leaves it silent with the same chance.
+    # Each window is as good as one under light that leaves it silent with the same probability.
     missed = np.subtract(1, factors) ** occupations[:, : len(_WATCHED)]
     with np.errstate(divide="ignore"):
         lit = -np.log(missed) - np.log1p(np.negative(darks))
