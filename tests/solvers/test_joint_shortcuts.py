@@ -37,7 +37,7 @@ def test_a_stand_in_loses_nothing_even_if_it_starts_too_small(change, monkeypatc
     monkeypatch.setattr(compression, "_RAREST", 1e9)
     monkeypatch.setattr(compression, "_LEAST_TAIL", 1)
     grown, _ = solved(LINK | change)
-    monkeypatch.setattr(solution._Solver, "on_stand_in", lambda *_: iter(()))
+    monkeypatch.setattr(solution._Solver, "on_reduced_problem", lambda *_: iter(()))
     full, planned = solved(LINK | change)
     assert size_of(planned) == planned.cut.cutoff + 1
     assert [usual, grown] == pytest.approx([full, full], abs=2e-6 * planned.entropy)

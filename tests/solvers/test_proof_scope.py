@@ -39,7 +39,7 @@ def other_values(parameter, value):
     if parameter.kind is str:
         return ["bb84-passive"]
     one = 2 if parameter.kind is int else 0.03
-    return [[one], [one, one]] if parameter.is_list else [one]
+    return [[one], [one, one]] if parameter.is_list else [0, one]
 
 
 @pytest.mark.parametrize("name", PARAMETERS)

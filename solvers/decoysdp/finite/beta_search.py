@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from decoysdp.finite.linearisation import Standing
+from decoysdp.finite.linearisation import Residuals
 
 # An entropy under this share of the key rounds counts as none, and needs no more digits.
 NEGLIGIBLE = 1e-3
@@ -48,7 +48,7 @@ class Costs:
 
 @dataclass(frozen=True)
 class Move:
-    retune: float = 0.0  # the change of 1/β, as a share of it
+    beta_step: float = 0.0  # the change of 1/β, as a share of it
     room: float = 0.0  # the gap that the move needs inside the cones
 
 
@@ -64,11 +64,11 @@ class BetaSearch:
         self._costs, self._scale, self._stiffness = costs, scale, 1.0
         self._reach, self._last = _LONGEST_MOVE, 0.0
 
-    def is_settled(self, here: Standing, allowed: float) -> bool:
+    def is_settled(self, here: Residuals, allowed: float) -> bool:
         return not self._way(here, allowed)[0]
 
-    def move(self, here: Standing, slope: Callable[[], float], allowed: float) -> Move:
-        """`slope` gives the divergence's change for each unit of retuning."""
+    def move(self, here: Residuals, slope: Callable[[], float], allowed: float) -> Move:
+        """`slope` gives the divergence's change for each unit of `beta_step`."""
         if not self._can_tell(here, allowed):
             return Move()
         if self.moves and self.is_settled(here, _FINISH * allowed):
@@ -87,14 +87,14 @@ class BetaSearch:
         beta = _within_range(here.beta * math.exp(self._last))
         return Move(here.beta / beta - 1, min(gain, here.penalty))
 
-    def _can_tell(self, here: Standing, allowed: float) -> bool:
+    def _can_tell(self, here: Residuals, allowed: float) -> bool:
         if here.infeasibility > _MOST_INFEASIBILITY:
             return False
         secrecy = self._costs.secrecy / here.beta
         small = min(_GAP_IN_SECRECY_COSTS * secrecy, _GAP_IN_VALUES * here.value)
         return here.gap < max(small, allowed) or here.gap < _GAP_IN_PENALTIES * here.penalty
 
-    def _way(self, here: Standing, least_gain: float) -> tuple[float, float]:
+    def _way(self, here: Residuals, least_gain: float) -> tuple[float, float]:
         """Newton's step in ln β and what it gains, or zeros if β is near enough."""
         beta, error = here.beta, self._error(here)
         shortfall = 1 - min(max(here.value / self._costs.at(beta), 0), 1)
@@ -103,7 +103,7 @@ class BetaSearch:
         is_near = gain < least_gain or abs(way) < _ACCURACY + _ACCURACY_WITH_NO_KEY * shortfall
         return (0.0, 0.0) if is_near else (way, gain)
 
-    def _error(self, here: Standing) -> float:
+    def _error(self, here: Residuals) -> float:
         """ln(best β / this β) if the value fell in a straight line."""
         beta, costs, penalty = here.beta, self._costs, max(here.penalty, _TINY)
         at_zero = max(here.value - _USUAL_EXCESS * here.gap, 0) + penalty

@@ -1,9 +1,9 @@
-"""A small stand-in for the laser's mode, on which the solver looks for its multipliers.
+"""A reduced problem, with fewer dimensions for the laser's mode, in which to find multipliers.
 
 The full matrices keep some 15 photon numbers, to make the cut's error negligible. But X is diagonal
 apart from one vector a for each level, so its eigenvectors are close to a_n/(p_n + s), where s is
-about the pair's chance to click. The stand-in keeps the likely photon numbers, and then the leading
-directions of such vectors. No bound rests on it: a plan is proved on the full matrices.
+about the pair's probability of a click. The reduced problem keeps the likely photon numbers, and
+then the leading directions of such vectors. No bound rests on it: a plan is proved in full.
 """
 
 from dataclasses import replace

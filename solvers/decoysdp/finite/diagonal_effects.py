@@ -1,4 +1,8 @@
-"""The effect cones where every row is diagonal, as at q = 1. E is then a list of chances."""
+"""The effect cones where every row is diagonal, as at q = 1. E is then a list of chances.
+
+Each entry e has the cones e ≥ 0 and 1 − e ≥ 0, with duals s₁ − s₀ = X. Newton's step in e is
+ΔX/(s₀/e + s₁/(1 − e)) plus known terms.
+"""
 
 import numpy as np
 
@@ -18,14 +22,14 @@ class DiagonalEquations:
         scalings = np.array([first, first / diagonal(cones.link) ** 2])
         # E and 1 − E, and their duals.
         self._primal, self._dual = spectra * scalings, spectra / scalings
-        self._give = 1 / (1 / scalings**2).sum(axis=0)
+        self._inverse_hessian = 1 / (1 / scalings**2).sum(axis=0)
         self._bare_drift = self._moved_by(coefficients)
-        residual = self._bare_drift + (self._dual[0] - self._dual[1]) * self._give
+        residual = self._bare_drift + (self._dual[0] - self._dual[1]) * self._inverse_hessian
         self.lag = relative_size(residual / first, cones.spectra)
         self.readings = self._read(self._primal[0])
 
     def response(self) -> Array:
-        return (self._rows * self._give[:, :, None]) @ self._rows.mT
+        return (self._rows * self._inverse_hessian[:, :, None]) @ self._rows.mT
 
     def predicted_readings(self) -> Array:
         return self.readings + self._read(self._bare_drift)
@@ -34,7 +38,7 @@ class DiagonalEquations:
         mean, closing = mean[..., None], closing[..., None]
         shares = _BOTH_WAYS * (closing * self._bare_drift + self._moved_by(guess)) / self._primal
         self._aim = mean / self._primal + self._dual * shares * (closing + shares)
-        self._drift = self._bare_drift + (self._aim[0] - self._aim[1]) * self._give
+        self._drift = self._bare_drift + (self._aim[0] - self._aim[1]) * self._inverse_hessian
         return self.readings + self._read(self._drift)
 
     def longest(self, coefficients: Array, most: Array) -> Array:
@@ -50,7 +54,7 @@ class DiagonalEquations:
         return EffectCones(frames[0] * unit, frames[0] / frames[1] * unit, spectra)
 
     def _moved_by(self, coefficients: Array) -> Array:
-        return combined(coefficients, self._rows) * self._give
+        return combined(coefficients, self._rows) * self._inverse_hessian
 
     def _read(self, effects: Array) -> Array:
         return applied(self._rows, effects).reshape(len(effects), -1)

@@ -1,4 +1,4 @@
-"""The cones E ≥ 0 and 1 − E ≥ 0 of every pair, as an interior-point method walks through them.
+"""The cones E ≥ 0 and 1 − E ≥ 0 of every pair, as an interior-point method moves through them.
 
 Each cone is held in its Nesterov-Todd frame, where the primal and the dual matrix are one diagonal
 Λ. The dual matrices S₀ and S₁ must come to S₁ − S₀ = X. Newton's equation for the step D in E is
@@ -63,27 +63,29 @@ class EffectEquations:
         self._spectra = cones.spectra.swapaxes(0, 1).copy()
         self._diagonal = self._spectra[..., None] * identity(size)
         self._products = singular[..., None] * singular[..., None, :]
-        self._give = 1 / (1 + self._products * self._products)
+        self._inverse_hessian = 1 / (1 + self._products * self._products)
         frame = cones.frame @ self._axes[0]
         halfway = (rows.reshape(*pairs, -1, size) @ frame).reshape(rows.shape)
         self._rows = (halfway.mT.reshape(*pairs, -1, size) @ frame).reshape(*pairs, count, -1)
 
         now = self._axes.mT @ self._diagonal @ self._axes
         self._bare_drift = self._moved_by(coefficients)
-        residual = self._bare_drift + (now[0] - self._products * now[1]) * self._give
+        residual = self._bare_drift + (now[0] - self._products * now[1]) * self._inverse_hessian
         self.lag = relative_size(residual, cones.spectra)
         self.readings = self._read(now[0])  # Tr(rows_r E)
 
     def response(self) -> Array:
         """How the readings answer to the coefficients."""
-        return (self._rows * self._give.reshape(*self._rows.shape[:2], 1, -1)) @ self._rows.mT
+        return (
+            self._rows * self._inverse_hessian.reshape(*self._rows.shape[:2], 1, -1)
+        ) @ self._rows.mT
 
     def predicted_readings(self) -> Array:
         """After the drift of a step that aims at no gap."""
         return self.readings + self._read(self._bare_drift)
 
     def corrected_readings(self, mean: Array, guess: Array, closing: Array) -> Array:
-        """Aim at `mean`, less the curvature of a guess that closes this share of the gap."""
+        """StepTarget at `mean`, less the curvature of a guess that closes this share of the gap."""
         spectra, closing = self._spectra, closing[..., None, None]
         primal = self._primal(closing * self._bare_drift + self._moved_by(guess))
         # That step's dual is −closing × Λ − primal.
@@ -91,7 +93,9 @@ class EffectEquations:
         self._aim += self._aim + closing * primal
         self._aim += (mean[..., None] / spectra)[..., None] * identity(spectra.shape[-1])
         turned = self._axes.mT @ self._aim @ self._axes
-        self._drift = self._bare_drift + (turned[0] - self._products * turned[1]) * self._give
+        self._drift = (
+            self._bare_drift + (turned[0] - self._products * turned[1]) * self._inverse_hessian
+        )
         return self.readings + self._read(self._drift)
 
     def longest(self, coefficients: Array, most: Array) -> Array:
@@ -139,7 +143,10 @@ class EffectEquations:
         return self._axes @ np.array([moved, -self._products * moved]) @ self._axes.mT
 
     def _moved_by(self, coefficients: Array) -> Array:
-        return combined(coefficients, self._rows).reshape(self._give.shape) * self._give
+        return (
+            combined(coefficients, self._rows).reshape(self._inverse_hessian.shape)
+            * self._inverse_hessian
+        )
 
     def _read(self, matrices: Array) -> Array:
         flat = matrices.reshape(*matrices.shape[:2], -1)

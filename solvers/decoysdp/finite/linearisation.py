@@ -22,7 +22,7 @@ from decoysdp.numerics.stacks import applied, combined
 _LEAST_PENALTY = 0.1
 
 
-class Standing(NamedTuple):
+class Residuals(NamedTuple):
     """Where one problem's iterate stands. `value` is the Lagrangian, in nats per pulse."""
 
     beta: float
@@ -64,7 +64,7 @@ class Linearisation:
         # What the entropy takes from each multiplier's constraint, for each unit of β.
         self.entropy_load = combined(self.entropies.values, maps.to_weights)
 
-    def standings(self) -> list[Standing]:
+    def residuals(self) -> list[Residuals]:
         at, maps, classes, beta = self.at, self.maps, self.maps.classes, self.at.beta
         spectra = at.effects.spectra.reshape(len(beta), -1)
         dual = maps.space.coordinates(at.choi.dual)
@@ -91,7 +91,7 @@ class Linearisation:
         penalty = beta * np.maximum(statistical - rising + falling, _LEAST_PENALTY * statistical)
         lags = entropy_lag, np.maximum(self.effects.lag, scalar_lag)
         table = np.array([beta, at.infeasibility, value, gap, drift, divergence, penalty, *lags])
-        return [Standing._make([*row, degree]) for row in table.T.tolist()]
+        return [Residuals._make([*row, degree]) for row in table.T.tolist()]
 
     def _divergence(self, logs: Array, mean: Array) -> Array:
         chances, classes = self.maps.chances, self.maps.classes

@@ -1,4 +1,15 @@
-"""One predictor-corrector step of the joint problem's interior-point method, for a stack."""
+"""One predictor-corrector step of the joint problem's interior-point method, for a stack.
+
+Let x hold the multipliers, and A be their map to each X_p and to the scalars' duals. Each effect E
+and each scalar answers linearly to a step in x, by the response D of its cone. With those
+eliminated, Newton's equations for x and for J's coordinates j are
+
+    ⎡ −AᵀDA   B ⎤ ⎡Δx⎤   ⎡ the constraints' residual ⎤
+    ⎣   Bᵀ    H ⎦ ⎣Δj⎦ = ⎣ the target less ∇_j       ⎦ .
+
+B has the yields' operators and β times the entropies' gradients. H is the entropies' Hessian plus
+that of J's barrier. One factorisation serves the predictor, Mehrotra's corrector and a step in 1/β.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,16 +26,16 @@ from decoysdp.numerics.stacks import applied, combined
 _TO_THE_BOUNDARY = 0.97
 _SHORTEST_STEP = 1e-8
 # Rows that depend on each other would otherwise make Newton's equations singular.
-_GIVE = 1e-14
+_REGULARISATION = 1e-14
 
 
-class Aim(NamedTuple):
-    """The path's curvature is taken from a guess, which with its retune is shortened by `doubt`."""
+class StepTarget(NamedTuple):
+    """The path's curvature is taken from a guess, which `damping` shortens, with its step in β."""
 
     mean: float  # of each primal × dual
     closing: float = 0.0  # the share of the gap that the guess closes
-    retune: float = 0.0  # the step in λ = 1/β, as a share of λ
-    doubt: float = 1.0
+    beta_step: float = 0.0  # the step in λ = 1/β, as a share of λ
+    damping: float = 1.0
 
 
 class NewtonStep:
@@ -45,35 +56,35 @@ class NewtonStep:
         self._guess = self._solved(here.effects.predicted_readings(), self._bare, 0.0)
 
     def divergence_slope(self, place: int) -> float:
-        """How one problem's D(P ‖ ν) changes for each unit of `retune`."""
-        here, classes, (shift, solution) = self._here, self._here.maps.classes, self._retuning
+        """How one problem's D(P ‖ ν) changes for each unit of `beta_step`."""
+        here, classes, (shift, solution) = self._here, self._here.maps.classes, self._beta_response
         moved = here.maps.to_classes[place].dot(solution[place, : self._count])
         change = shift[place] - self._ratios[place, :classes] * moved
         return -float(here.at.beta[place] * here.slopes[place].dot(change))
 
-    def advanced(self, aims: Sequence[Aim]) -> tuple[Iterate, list[float]]:
+    def advanced(self, aims: Sequence[StepTarget]) -> tuple[Iterate, list[float]]:
         """The next iterates, and the steps' lengths."""
         here, at, count = self._here, self._here.at, self._count
         maps, classes = here.maps, here.maps.classes
-        mean, closing, retune, doubt = np.array(aims).T[..., None]
-        closing, is_retuning = closing * doubt, any(aim.retune for aim in aims)
+        mean, closing, beta_step, damping = np.array(aims).T[..., None]
+        closing, moves_beta = closing * damping, any(aim.beta_step for aim in aims)
         # The scalars' steps with the multipliers held, for a full step and for the guess.
         held = np.array([self._bare - here.scalars, here.scalar_residual])
         guess, guess_held = closing * self._guess, closing * held
-        if is_retuning:
-            shift, solution = self._retuning
-            shifts = retune * np.array([shift, np.ones_like(shift) / here.beta])
-            guess += doubt * retune * solution
+        if moves_beta:
+            shift, solution = self._beta_response
+            shifts = beta_step * np.array([shift, np.ones_like(shift) / here.beta])
+            guess += damping * beta_step * solution
             held[..., :classes] += shifts
-            guess_held[..., :classes] += doubt * shifts
+            guess_held[..., :classes] += damping * shifts
 
         coefficients, moved = maps.mapped(guess[:, :count])
         aim = (mean - (guess_held[0] - self._ratios * moved) * (guess_held[1] + moved)) / here.duals
         readings = here.effects.corrected_readings(mean, coefficients, closing)
         choi_aim = self._choi_aim(mean, guess[:, count:], closing)
         step = self._solved(readings, self._bare + aim, maps.space.coordinates(choi_aim))
-        if is_retuning:
-            step += retune * solution
+        if moves_beta:
+            step += beta_step * solution
         coefficients, moved = maps.mapped(step[:, :count])
         primal, dual = held[0] + aim - self._ratios * moved, held[1] + moved
 
@@ -86,7 +97,7 @@ class NewtonStep:
         if not lengths.min() > _SHORTEST_STEP:
             raise np.linalg.LinAlgError("a step has vanished")
         length = lengths[:, None]
-        beta = here.beta / (1 + length * retune)
+        beta = here.beta / (1 + length * beta_step)
         scalars, duals = here.scalars + length * primal, here.duals + length * dual
         scalars[:, :classes] /= beta
         duals[:, :classes] *= beta
@@ -101,8 +112,8 @@ class NewtonStep:
         ), lengths.tolist()
 
     @cached_property
-    def _retuning(self) -> tuple[Array, Array]:
-        """For each unit of `retune`: ν's step with the multipliers held, and the solution."""
+    def _beta_response(self) -> tuple[Array, Array]:
+        """For each unit of `beta_step`: ν's step with the multipliers held, and the solution."""
         here, maps, classes = self._here, self._here.maps, self._here.maps.classes
         shift = (maps.chances - here.scalars[:, :classes]) / here.at.dual_scalars[:, :classes]
         load = here.beta * here.entropy_load - combined(shift, maps.to_classes)
@@ -144,7 +155,7 @@ class NewtonStep:
             self._scaling[place] = scaling = 1 / np.sqrt(sizes)
             system *= scaling
             system *= scaling[:, None]
-            system.ravel()[:: len(system) + 1][:count] -= _GIVE
+            system.ravel()[:: len(system) + 1][:count] -= _REGULARISATION
             # It is symmetric, and its transpose has the order in memory that LAPACK wants.
             *factors, singular = dgetrf(system.T, overwrite_a=True)
             if singular:

@@ -5,7 +5,8 @@ If Z(e^L) ≤ e^M and Z(M) = M, then for every σ ≥ 0
     Tr σ · 2^(−β H↑(σ)) ≤ Tr σ (1 − βC),      C = (1 − e^(βM/2) e^(−βL) e^(βM/2)) / β.
 
 It is tight where e^L ∝ (τ^(β/2) σ τ^(β/2))^(1/(1+β)) with τ = e^M = Z(e^L). Iterating that finds
-the point, and gains a factor β each time. Every iterate gives a valid bound.
+the point, and gains a factor β each time. Every iterate gives a valid bound. This is the lemma
+of "One round" in docs/finite.md.
 """
 
 import math

@@ -9,13 +9,13 @@ from itertools import chain
 import numpy as np
 
 from decoysdp.errors import SolverError
+from decoysdp.finite.batched_steps import iterated
 from decoysdp.finite.beta_search import Costs
 from decoysdp.finite.bound import proved_plan
 from decoysdp.finite.click_bounds import Choices, phase_rules
 from decoysdp.finite.compression import Compression, compressed
-from decoysdp.finite.interior_point import Progress, Walk
+from decoysdp.finite.interior_point import Progress, SolverState
 from decoysdp.finite.layout import Iterate, Layout
-from decoysdp.finite.lockstep import walked_on
 from decoysdp.finite.plan import Plan
 from decoysdp.finite.problem import joint_problem
 from decoysdp.finite.pulse_bounds import Cut
@@ -30,9 +30,9 @@ from decoysdp.steps import Steps, within
 _MAX_PROOFS = 4
 # An iterate says nothing of the optimum at a β that differs by more than this factor.
 _LIKE_BETA = 2.0
-# How far a proof may fall short of the value: in gaps, and for a stand-in, in allowed gaps.
+# How far a proof may fall short of the value: in gaps, and for a reduced problem, in allowed gaps.
 _BEARABLE_GAPS, _BEARABLE_TOLERANCES = 10.0, 1.5
-# After a stand-in that fell short, the path resumes where its gap was this many shortfalls.
+# After a reduced problem that fell short, the path resumes where its gap was this many shortfalls.
 _REWIND = 10.0
 # The dimensions that it then gains.
 _GROWTH = 3
@@ -77,7 +77,9 @@ def solve_joint(
         found = []
         for rule in _rules_to_try(round_, trail if costs else ()):
             solver = _Solver(round_, chances, leak_per_event, cut, tolerance, costs, trail, rule)
-            found.append((yield from solver.on_stand_in(beta)) or (yield from solver.in_full(beta)))
+            found.append(
+                (yield from solver.on_reduced_problem(beta)) or (yield from solver.in_full(beta))
+            )
         return _longest(found, costs)
 
     # A wild iterate may overflow. It then proves nothing.
@@ -113,7 +115,7 @@ class _Solver:
         self._folded = self._folding.folded(self._problem)
         self._trail = list(trail) if costs else []
 
-    def on_stand_in(self, beta: float) -> Steps[Solution | None]:
+    def on_reduced_problem(self, beta: float) -> Steps[Solution | None]:
         """A solution from smaller effect cones, if it proves as much as the full ones could."""
         round_ = self._round
         # Diagonal cones are quick as they are, and inexact intensities need every photon number.
@@ -133,7 +135,7 @@ class _Solver:
             proofs = self._proved_at(end, end) if end else []
             if not (end and proofs):
                 break
-            # The stand-in leaves Eve less choice, so its value is no lower than the optimum.
+            # The reduced problem leaves Eve less choice, so its value is no lower than the optimum.
             saddle = proofs[0].saddle
             shortfall = end.here.value - saddle.entropy_loss(self._problem) - proofs[0].proved
             if shortfall < _BEARABLE_TOLERANCES * end.allowed:
@@ -148,14 +150,14 @@ class _Solver:
         path: list[Progress] = []
         found: list[Solution] = []
         for start in chain(self._starts(layout, beta), cautious_starts(layout, beta)):
-            walk, proofs = Walk.start(layout, start, self._tolerance, self._costs), 0
-            while not walk.is_over and proofs <= _MAX_PROOFS:
-                walk, end = yield from self._to_convergence(walk)
+            state, proofs = SolverState.start(layout, start, self._tolerance, self._costs), 0
+            while not state.is_over and proofs <= _MAX_PROOFS:
+                state, end = yield from self._to_convergence(state)
                 if end:
                     found, proofs = found + self._proved_at(end, end), proofs + 1
                     if found and found[-1].gap - end.here.drift < _BEARABLE_GAPS * end.here.gap:
                         return replace(found[-1], trail=self._trail)
-            path += walk.path
+            path += state.path
             if proofs > _MAX_PROOFS:
                 with suppress(SolverError):
                     if not (best := self._best_of(path, found)).is_loose:
@@ -170,10 +172,10 @@ class _Solver:
         self._trail = []
         yield bold_start(layout, beta)
 
-    def _to_convergence(self, walk: Walk) -> Steps[tuple[Walk, Progress | None]]:
-        """The walk as it then is, and its next converged iterate if it has one."""
-        further = yield from walked_on(walk)
-        new = further.path[len(walk.path) :]
+    def _to_convergence(self, state: SolverState) -> Steps[tuple[SolverState, Progress | None]]:
+        """The state as it then is, and its next converged iterate if it has one."""
+        further = yield from iterated(state)
+        new = further.path[len(state.path) :]
         self._trail += [
             Waypoint(each.layout, each.at, each.here.gap)
             for each in new
@@ -183,14 +185,14 @@ class _Solver:
 
     def _first_to_converge(self, layout: Layout, beta: float) -> Steps[Progress | None]:
         for start in self._starts(layout, beta):
-            walk = Walk.start(layout, start, self._tolerance, self._costs)
-            if end := (yield from self._to_convergence(walk))[1]:
+            state = SolverState.start(layout, start, self._tolerance, self._costs)
+            if end := (yield from self._to_convergence(state))[1]:
                 return end
         return None
 
     def _best_of(self, path: list[Progress], found: list[Solution]) -> Solution:
         """Earlier iterates have more slack, so one of them may prove more than the last."""
-        best = min(path, key=self._doubt, default=None)
+        best = min(path, key=self._uncertainty, default=None)
         found = found + [each for step in path for each in self._proved_at(step, best or step)]
         if not found:
             raise SolverError("the joint solver stalled before it proved anything")
@@ -207,13 +209,13 @@ class _Solver:
         proved = float(self._chances @ plan.bits_per_event) * math.log(2)
         if not 1 / _LIKE_BETA < at.beta / best.here.beta < _LIKE_BETA:
             best = progress
-        doubt = best.here.drift if best.is_converged else self._doubt(best)
-        gap = max(best.here.value - saddle.entropy_loss(self._problem) - proved, 0) + doubt
+        uncertainty = best.here.drift if best.is_converged else self._uncertainty(best)
+        gap = max(best.here.value - saddle.entropy_loss(self._problem) - proved, 0) + uncertainty
         attack = at.beta * at.scalars[: layout.classes] / np.bincount(folding.classes)
         attack = attack[folding.classes]
         return [Solution(plan, saddle, proved, gap, best.here.penalty, self._problem.scale, attack)]
 
-    def _doubt(self, progress: Progress) -> float:
+    def _uncertainty(self, progress: Progress) -> float:
         """How far an iterate's value may lie from the optimum."""
         here = progress.here
         return here.gap + here.drift + 100 * self._problem.scale * here.infeasibility

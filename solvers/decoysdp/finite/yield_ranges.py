@@ -4,7 +4,8 @@ For vectors a and d with |d⟩⟨d| ≤ D, and any x > 0 and x′ in (0, 1),
 
     |a⟩⟨a|/(1 + x) − D/x  ≤  |a + d⟩⟨a + d|  ≤  |a⟩⟨a|/(1 − x′) + D/x′.
 
-It is tight where D is x² of what is seen, so x is taken from the expected chances.
+It is tight where D is x² of what is seen, so x is taken from the expected chances. See
+"Ranges" in docs/finite.md.
 """
 
 import math

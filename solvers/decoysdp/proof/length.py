@@ -1,4 +1,7 @@
-"""From a row's parameters and its plan to a key length, or to the rate of `decoy_method: joint`."""
+"""From a row's parameters and its plan to a key length, or to the rate of `decoy_method: joint`.
+
+See "The length" and "Rounds that depend on each other" in docs/finite.md.
+"""
 
 import math
 from collections.abc import Sequence

@@ -121,7 +121,7 @@ def demand_plan(row: Row, round_: Round, plan: Plan) -> Source:
         proved = ((beta * weight).log1p() - (beta * excess).log1p()) / beta / arb(2).log()
         demand(claimed <= proved, "each event is worth the bits that the plan gives it")
     # A block that ends early is scored with its unsent pulses among the rest.
-    demand(bits[0] <= 0, "the rest is worth no key")
+    demand(bits[0] <= 0, "a round with no detection is worth no key")
     return source
 
 

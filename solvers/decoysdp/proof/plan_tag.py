@@ -1,4 +1,7 @@
-"""One tag of a plan: the entropy that its channel must leave, priced against its yields."""
+"""One tag of a plan: the entropy that its channel must leave, priced against its yields.
+
+See the lemma in "One round", and "Leakage", in docs/finite.md.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

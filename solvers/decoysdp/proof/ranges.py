@@ -3,6 +3,8 @@
 One inequality serves states and leakage alike. If |d⟩⟨d| ≤ D, then for any x > 0 and x′ in (0, 1)
 
     |a⟩⟨a|/(1 + x) − D/x  ≤  |a + d⟩⟨a + d|  ≤  |a⟩⟨a|/(1 − x′) + D/x′.
+
+See "Ranges" in docs/finite.md.
 """
 
 import json
