@@ -17,6 +17,7 @@ import decoysdp
 import decoysweep
 from decoysweep.cli import app
 from decoysweep.design.folder.schema import SCHEMAS
+from decoysweep.inputs.parameters.assumptions import Assumption
 from decoysweep.inputs.parameters.point import NAMES
 from decoysweep.inputs.specs.spec import load_spec
 from helpers import ROOT, written
@@ -112,6 +113,11 @@ def test_the_readme_and_the_site_list_every_page_in_one_order():
     on_site = re.findall(r"^\w+$", (ROOT / "docs/index.md").read_text(), re.M)
     assert re.findall(r"^\| \[.*\]\(docs/(\w+)", PAGES[0].read_text(), re.M) == on_site
     assert {*on_site, "index"} == {"api", *(page.stem for page in PAGES[1:])}
+
+
+def test_the_assumptions_are_numbered_as_they_are_printed():
+    section = (ROOT / "docs/finite.md").read_text().split("## What is assumed")[1].split("\n## ")[0]
+    assert [int(x) for x in re.findall(r"^(\d+)\. ", section, re.M)] == list(Assumption)
 
 
 def first_cells(page):
