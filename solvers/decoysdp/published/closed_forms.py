@@ -79,7 +79,7 @@ def why_not(name: str, intensities: Sequence[float], has_key_errors: bool = True
     """Why the form `name` does not apply to these falling intensities, or None if it does."""
     wanted, decoys = FORMS[name].decoys, len(intensities) - 1
     if decoys not in wanted:
-        needed = {(1,): "one decoy", (2,): "two decoys"}.get(wanted, "one decoy or two")
+        needed = " or ".join(("one decoy", "two decoys")[each - 1] for each in wanted)
         return f"it is for {needed}, and here there {'is' if decoys == 1 else 'are'} {decoys}"
     signal, decoy, faintest = (*intensities, 0.0)[:3]
     if decoys == 2 and not (decoy > faintest and signal > decoy + faintest):

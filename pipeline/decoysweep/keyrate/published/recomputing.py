@@ -43,7 +43,9 @@ def fault_in(row: Mapping[str, Any]) -> str | None:
 
 
 def _point_of(row: Mapping[str, Any]) -> Point:
-    values = {x: tuple(row[x]) if isinstance(row[x], list) else row[x] for x in PARAMETERS}
+    values: dict[str, Any] = {
+        x: tuple(row[x]) if isinstance(row[x], list) else row[x] for x in PARAMETERS
+    }
     stated = {
         name: value
         for name, value in values.items()

@@ -65,7 +65,7 @@ class Comparison:
 
     def table(self) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
         """The header and the rows, as text. There are no rows if nothing applies."""
-        rows = [
+        rows: list[tuple[str, ...]] = [
             (
                 TITLES[name],
                 f"{entry.key_length:,}",
