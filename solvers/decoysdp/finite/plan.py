@@ -9,6 +9,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -93,22 +95,26 @@ def block_length(
     `totals` is the round's. `leak` is charged in place of the plan's cap, and must include the
     bits that tell its own length.
     """
-    exact = np.asarray(counts, object).tolist()
-    events, per_count = _over_one_denominator(exact)
+    exact = counts if isinstance(counts, list) else np.asarray(counts, object).tolist()
+    is_whole = set(map(type, exact)) == {int}
+    events, per_count = (exact, 1) if is_whole else _over_one_denominator(exact)
 
     def total(per_event: Array, direction: int) -> Fraction:
-        weights, per_weight = _over_one_denominator(per_event.tolist())
-        terms = [n * x for n, x in zip(events, weights, strict=True)]
-        error = direction * Fraction(count_error) * sum(map(abs, terms))
-        return (sum(terms) + error) / (per_count * per_weight)
+        weights, per_weight = _remembered(tuple(per_event.tolist()))
+        terms, below = list(map(mul, events, weights)), per_count * per_weight
+        if len(events) != len(weights):
+            raise ValueError(f"{len(events)} counts are given for {len(weights)} classes")
+        if not count_error:
+            return Fraction(sum(terms), below)
+        return (sum(terms) + direction * Fraction(count_error) * sum(map(abs, terms))) / below
 
     entropy = total(plan.bits_per_event, -1)
     sent = total(plan.leak_per_event, 1) if leak is None else Fraction(leak)
     tallies = security.groups * totals * bits_to_tell(total(np.sign(sifted_per_event), 1))
     sifted, secrecy = total(sifted_per_event, -1), security.secrecy_bits(plan.beta)
-    balance = entropy - sent - tallies - Fraction(secrecy) - security.correctness_bits
+    balance = math.floor(entropy - sent - Fraction(secrecy)) - tallies - security.correctness_bits
     return Length(
-        bits=max(math.floor(min(balance, sifted)), 0),
+        bits=max(min(balance, math.floor(sifted)), 0),
         entropy=float(entropy),
         leak=float(sent),
         secrecy=secrecy,
@@ -119,11 +125,14 @@ def block_length(
     )
 
 
-def _over_one_denominator(values: list[Any]) -> tuple[list[int], int]:
+def _over_one_denominator(values: Sequence[Any]) -> tuple[list[int], int]:
     """Exact, and far quicker to add than fractions."""
     ratios = [(x if isinstance(x, float | int) else Fraction(x)).as_integer_ratio() for x in values]
     common = math.lcm(*(int(below) for _, below in ratios))
     return [int(above) * (common // int(below)) for above, below in ratios], common
+
+
+_remembered = lru_cache(maxsize=2048)(_over_one_denominator)  # a log's blocks share their plans
 
 
 def bits_to_tell(most: float | Fraction) -> int:

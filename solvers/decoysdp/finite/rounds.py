@@ -121,10 +121,14 @@ class Round:
 
     def key_classes_in(self, announcement: int) -> Array:
         """(levels, its pairs): the classes of one announcement's unopened rounds, or 0."""
-        states, clicks = key_pairs(self.protocol.announcements[announcement])
-        return self.key_class_of[:, states, clicks].reshape(len(self.classes), -1)
+        return self._key_classes_by_announcement[announcement]
 
-    @property
+    @cached_property
+    def _key_classes_by_announcement(self) -> list[Array]:
+        pairs = map(key_pairs, self.protocol.announcements)
+        return [self.key_class_of[:, i, j].reshape(len(self.classes), -1) for i, j in pairs]
+
+    @cached_property
     def totals(self) -> int:
         """How many totals Bob announces after error correction."""
         return int(np.count_nonzero(self.sifted_bits)) if self.tallied else 0
