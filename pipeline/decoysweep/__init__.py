@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from decoysweep.lab.rate_from_counts import key_rate_from_counts
     from decoysweep.lab.scorer.score import BlockScore
     from decoysweep.lab.scorer.scorer import Scorer
-    from decoysweep.results.export import export_csv
+    from decoysweep.results.export import export_csv, export_table
+    from decoysweep.results.paper.export_methods import export_methods
     from decoysweep.results.plots import plot
     from decoysweep.results.report.writer import report
     from decoysweep.results.summary import annotate, summarise
@@ -61,6 +62,8 @@ __all__ = [
     "example",
     "explain",
     "export_csv",
+    "export_methods",
+    "export_table",
     "fetch_results",
     "job_status",
     "key_from_counts",
@@ -89,7 +92,8 @@ def __dir__() -> list[str]:
 __getattr__ = lazy_attributes(
     __name__,
     {
-        "results.export": ("export_csv",),
+        "results.export": ("export_csv", "export_table"),
+        "results.paper.export_methods": ("export_methods",),
         "results.plots": ("plot",),
         "results.summary": ("annotate", "summarise"),
         "results.tables": ("read_table",),
