@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from decoysweep import InputError, key_from_counts, key_length_from_counts, key_rate_from_counts
-from decoysweep.lab.block import block_key
+from decoysweep.lab.block import block_key, lengths
 from decoysweep.lab.block.block_key import key_of_block
 from decoysweep.lab.block.causes import STATUS_OF, code_of
 from decoysweep.lab.block.key_request import opened_log
@@ -195,8 +195,8 @@ def test_a_length_above_the_ceiling_is_withheld(cli, tmp_path, table, monkeypatc
     path = written(tmp_path / "counts.csv", table.to_csv(index=False))
     honest = json.loads(cli("key", path, *FLAGS, "--compare", "--json").out)
     assert honest["key_length"] < honest["compare"]["ceiling"]["key_length"]
-    length_at = block_key.length_at
-    monkeypatch.setattr(block_key, "length_at", lambda *x: replace(length_at(*x), bits=10**7))
+    length_at = lengths.length_at
+    monkeypatch.setattr(lengths, "length_at", lambda *x: replace(length_at(*x), bits=10**7))
     outcome = cli("key", path, *FLAGS, "--compare")
     assert outcome.status == 1 and outcome.out.startswith("status: failed")
     [row] = key_from_counts(table, compare=True, **STATED).itertuples()

@@ -158,10 +158,9 @@ CORRELATED = {"visibility": 0.0019, "phase_model": "correlated"}
         (None, ["z_probability"], {}, "in --z-probability or a column probability"),
         (opened, [], {"key_bases": "both"}, "--test-fraction"),
         (opened, [], {"test_fraction": 0.1}, "--key-bases both"),
-        (None, ["q"], CORRELATED, "--one-half"),
         (lambda x: x.assign(qber=0.01).drop(columns="errors"), [], {}, "in place of rates"),
     ],
-    ids=["chances", "z", "opened", "bases", "correlated", "rates"],
+    ids=["chances", "z", "opened", "bases", "rates"],
 )
 def test_what_is_not_stated_gives_a_forecast_that_names_it(table, form, without, more, words):
     settings = {name: value for name, value in STATED.items() if name not in without}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from decoysweep import InputError, key_length_from_counts
+from decoysweep import InputError, key_from_counts, key_length_from_counts
 from decoysweep.keyrate.plans.classes import counts_by_class
 from decoysweep.keyrate.plans.key_plan import checksum
 from decoysweep.lab.block.given_plan import in_the_plans_order
@@ -272,21 +272,17 @@ def test_a_block_is_scored_before_its_key_rounds_errors_are_known(plan):
     assert lengths[0] == lengths[1] > 0
 
 
-def test_correlated_phases_make_two_blocks_with_half_of_each_epsilon():
+def test_a_plan_for_correlated_phases_scores_the_whole_run_or_either_half():
     laser = {"protocol": "bb84", "visibility": 0.0019, "phase_model": "correlated", "f_ec": 1.2}
-    both = key_length_from_counts(block(None), **laser)
-    halves = {"epsilon_secrecy": 5e-11, "epsilon_correctness": 5e-16, "pulses": 5e8}
-    one = key_length_from_counts(
-        block(None), protocol="bb84", f_ec=1.2, q=both.plan.round.q, **halves
-    )
-    assert both.key_length == 2 * one.key_length > 0 and "half of each ε" in " ".join(both.notes)
-    odd = key_length_from_counts(block(1, 5 * 10**8), plan=both.plan)
-    assert odd.key_length == pytest.approx(one.key_length, rel=0.02) and "one half" in " ".join(
-        odd.notes
-    )
-    for pulses in (10**9, 7 * 10**8):
-        with pytest.raises(InputError, match="each half on its own"):
-            key_length_from_counts(block(1, pulses), plan=both.plan)
+    made = key_length_from_counts(block(None), **laser)
+    whole, beta = key_length_from_counts(block(1), plan=made.plan), made.plan.plan.beta
+    assert whole.key_length == pytest.approx(made.key_length, rel=0.02)
+    assert whole.terms.secrecy == pytest.approx(2 * math.log2(1e10) / beta - 1)
+    [odd] = key_from_counts(block(1, 5 * 10**8), plan=made.plan, one_half=True).itertuples()
+    assert odd.key_length == pytest.approx(made.key_length / 2, rel=0.02)
+    assert odd.epsilon == (1e-10 + 1e-15) / 2
+    with pytest.raises(InputError, match="each half on its own"):
+        key_from_counts(block(1), plan=made.plan, one_half=True)
 
 
 def test_a_plan_of_format_1_still_opens_and_scores():

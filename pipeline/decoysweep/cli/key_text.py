@@ -67,8 +67,6 @@ def _say_sum(result: KeyLength, title: str) -> None:
     rows = [(f"{sifted:,}", f"sifted bits{_error_rate(result)}")]
     rows += [(f"{-x:+,}", name) for name, x in costs.items() if x or name == "error correction"]
     rows.append((f"= {left:,}", "so there is no key" if left <= 0 else title))
-    if terms.bits and (halves := (result.key_length or result.forecast or 0) // terms.bits) > 1:
-        rows[-1] = (rows[-1][0], f"for each of the run's {halves} halves")
     width = max(len(figure) for figure, _ in rows)
     for figure, name in rows:
         say(f"  {figure:>{width}}  {name}")

@@ -18,7 +18,11 @@ def plan(
         bool, typer.Option("--by-basis", help="For tables of detections and errors by basis.")
     ] = False,
 ) -> None:
-    """Make the plan for a spec of one point, before its block is sent."""
+    """Fix how a block will be scored, before it is sent.
+
+    A plan is a tradeoff function with its certificate: the bits of key that each event is worth.
+    `key --plan` scores a block by it.
+    """
     made = decoysweep.make_plan(spec, out=out, by_basis=by_basis)
     say(f"forecast: {made.forecast:,} bits from {made.pulses:.6g} pulses")
     if made.message:

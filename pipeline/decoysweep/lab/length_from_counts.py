@@ -42,21 +42,34 @@ def key_length_from_counts(
     ignore_text: bool = False,
     **settings: Unpack[BlockKeywords],
 ) -> KeyLength:
-    """The secret bits that a block gives, against any attack.
+    """A forecast for later blocks like this one, or its length by a plan's own rule.
 
-    With a `plan` that was fixed before the block was sent, this is the block's key length. The
-    plan is proved first. It holds the settings, and any that are given must agree with it.
+    No key may be taken on a forecast. `key_from_counts` gives a block's key with no plan.
 
-    With none, it is a forecast for later blocks like this one, and no key may be taken on its
-    word. The result's `plan` is for those blocks, and `save_plan` writes it to a file. `settings`
-    are then a spec's keys, and must include q or a visibility.
+    Args:
+        counts: A file, a DataFrame or a list of rows. It must give the pulses sent.
+        plan: A plan that was fixed, with the block's size, before the block was sent. It is proved
+            first. It holds the settings, and any that are given must agree with it.
+        save_plan: A JSON file, to which a forecast's plan is written.
+        confidence: That of the test of fit. Counts that fail it get no length.
+        block: The name of one of a table's several blocks.
+        spec: A spec of one point, which gives the settings that are left out.
+        levels: The intensities of named levels, as in `{"mu": 0.5, "vac": 0}`.
+        columns: What the table's titles mean, as a mapping or a YAML file.
+        ignore: Columns that do not bear on the result.
+        key_basis: The table's name for the key basis.
+        sent_is: What the column `sent` counts.
+        unrecorded: Absent rows were not recorded, and are not 0.
+        running_totals: Whether the counters run on from block to block. By default a table that
+            looks so is refused.
+        hidden_rows: Whether a workbook's hidden rows count. By default they are refused.
+        ignore_text: The text around the table does not change what its numbers mean.
+        **settings: The device, by a spec's keys. With no plan they must include q or a visibility.
+            Lists by decoy run from the faintest up.
 
-    `counts` is a file or a DataFrame, as for `key_rate_from_counts`, and must give the pulses
-    sent. Counts that fail the test of fit at this `confidence` get no length.
-
-    `block` names one of a table's several. A `spec` of one point gives the settings that are left
-    out. `levels`, `columns`, `ignore`, `key_basis` and `sent_is` say how the table is to be read,
-    and the result's `notes` say how it was.
+    Returns:
+        The length or the forecast. A forecast's `plan` is for the later blocks, and `notes` say
+        how the table was read.
     """
     keywords = {**settings, "spec": spec, "levels": levels, "columns": columns, "ignore": ignore}
     keywords |= {"key_basis": key_basis, "sent_is": sent_is, "unrecorded": unrecorded}

@@ -4,12 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
-import numpy as np
-
-from decoysdp.errors import InfeasibleStatisticsError, InputError, SolverError
-from decoysdp.finite.fit import entropy_within
-from decoysdp.finite.rounds import Round
-from decoysdp.protocols.confidence import clopper_pearson
+from decoysdp.errors import InputError
 from decoysweep.common.text import folded
 from decoysweep.common.threads import one_thread
 from decoysweep.inputs.counts import CountsFile, Source, open_log
@@ -17,21 +12,13 @@ from decoysweep.inputs.counts.options import Pairs
 from decoysweep.inputs.parameters.keywords import CountsKeywords
 from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.inputs.specs.spec import SpecSource
-from decoysweep.keyrate.plans.classes import counts_by_class, key_tallies
-from decoysweep.keyrate.point.key_rate import solve
+from decoysweep.lab.block.asymptotic_rate import measured_rate
 from decoysweep.lab.block.cautions import held_warnings
-from decoysweep.lab.block.forecast import fitted_round
 from decoysweep.lab.block.given_settings import FOR_LATER_BLOCKS, settings_and_reading
-from decoysweep.lab.block.measured_link import Setup
-from decoysweep.lab.block.misfit import FitReport, fit_of
-from decoysweep.lab.block.multi_clicks import MultiClickCheck
 from decoysweep.lab.block.results import MeasuredRate, per_second
 from decoysweep.lab.log_analysis import LogAnalysis
 from decoysweep.lab.remedies import explained
 from decoysweep.lab.remedies.case import Case
-
-# In the limit, opening key rounds costs nothing. The joint problem still needs a share for it.
-_OPENED = 0.5
 
 
 @shows_keywords
@@ -54,20 +41,28 @@ def key_rate_from_counts(
 ) -> MeasuredRate:
     """The asymptotic rate that these counts support. It is no finite-size security proof.
 
-    `counts` is a file or a DataFrame, with one of these sets of columns:
+    Args:
+        counts: A file, a DataFrame or a list of rows: counts by state and outcome, detections and
+            errors by basis, or gains and error rates.
+        confidence: That with which the rate holds, and that of the test of fit.
+        block: The name of one of a table's several blocks.
+        spec: A spec of one point, which gives the settings that are left out.
+        levels: The intensities of named levels, as in `{"mu": 0.5, "vac": 0}`.
+        columns: What the table's titles mean, as a mapping or a YAML file.
+        ignore: Columns that do not bear on the result.
+        key_basis: The table's name for the key basis.
+        sent_is: What the column `sent` counts.
+        unrecorded: Absent rows were not recorded, and are not 0.
+        running_totals: Whether the counters run on from block to block. By default a table that
+            looks so is refused.
+        hidden_rows: Whether a workbook's hidden rows count. By default they are refused.
+        ignore_text: The text around the table does not change what its numbers mean.
+        **settings: The device, by a spec's keys. They must include q or a visibility. The signal
+            is the brightest level, unless `signal_intensity` names another.
 
-    - intensity, state, outcome, count, and either no-click rows or `sent`;
-    - intensity, basis, sent, detections, errors;
-    - intensity, gain, qber.
-
-    The rate holds with the given `confidence`, which is also that of the test of fit.
-    `unrecorded` says that absent rows were not recorded. `settings` are a spec's keys, and must
-    include q or a visibility. The signal is the brightest level, unless `signal_intensity` names
-    another.
-
-    `block` names one of a table's several. A `spec` of one point gives the settings that are left
-    out. `levels`, `columns`, `ignore`, `key_basis` and `sent_is` say how the table is to be read,
-    and the result's `notes` say how it was.
+    Returns:
+        A `KeyRate` in bits per signal pulse, with the test of `fit`, `notes` on how the table was
+        read, and where there is no key, the remedies that work as its `suspects`.
     """
     keywords = {**settings, "spec": spec, "levels": levels, "columns": columns, "ignore": ignore}
     keywords |= {"key_basis": key_basis, "sent_is": sent_is, "unrecorded": unrecorded}
@@ -95,124 +90,4 @@ def rate_analysis(
 
 
 def _rate(case: Case) -> MeasuredRate:
-    setup = case.set_up()
-    if setup.table.has_unopened:
-        raise InputError("counts with unopened rounds are a finite block: give --finite or --plan")
-    rate = _by_joint_problem(setup) if setup.is_joint else _by_intervals(setup)
-    if rate.status == "infeasible":
-        return replace(rate, code="misfit")
-    round_ = fitted_round(setup)
-    check, counts = MultiClickCheck(round_, setup.given), counts_by_class(setup.table, round_)
-    if objection := check.objection(counts, setup.confidence):
-        return MeasuredRate(
-            status="infeasible",
-            code="multi_clicks_missing",
-            message=objection,
-            signal_intensity=rate.signal_intensity,
-            fit=rate.fit,
-            notes=setup.notes,
-        )
-    if rate.status == "no_key":
-        code, message = setup.why_no_key()
-        return replace(rate, code=code, message=message)
-    return rate
-
-
-def _by_intervals(setup: Setup) -> MeasuredRate:
-    """Every count enters as a Clopper-Pearson interval."""
-    levels, protocol = setup.table.levels, setup.protocol
-    intensities = tuple(level.intensity for level in levels)
-    shape = (len(levels), len(protocol.state_names), -1)
-    clicks = np.reshape([[tally.count for tally in level.tallies] for level in levels], shape)
-    sent = np.array([list(level.sent.values()) for level in levels])
-    notes = [
-        f"The counts enter as Clopper-Pearson intervals, at overall confidence {setup.confidence}."
-    ]
-    try:
-        fit = _test_of_fit(setup)
-    except SolverError as error:
-        # The intervals are a test of their own, and the rate rests on them alone.
-        fit = None
-        notes.append(f"There is no test of fit besides, since {error}.")
-    try:
-        rate = solve(setup.point, clopper_pearson(intensities, clicks, sent, setup.confidence))
-    except InfeasibleStatisticsError as error:
-        conflicts = tuple(
-            (intensity, protocol.state_names[state], protocol.outcome_names[outcome])
-            for state, outcome in error.conflicts
-            for intensity in sorted(intensities)
-        )
-        if fit and not fit.passed:
-            return replace(_infeasible(setup, fit), conflicts=conflicts or fit.conflicts)
-        return MeasuredRate(
-            status="infeasible",
-            message=f"{error}, at confidence {setup.confidence}",
-            signal_intensity=intensities[0],
-            conflicts=conflicts,
-            fit=fit,
-        )
-    if fit and not fit.passed:
-        return _infeasible(setup, fit)
-    return MeasuredRate(**vars(rate), fit=fit, notes=tuple(notes))
-
-
-def _by_joint_problem(setup: Setup) -> MeasuredRate:
-    """The least entropy of any channel that passes the test of fit, less the largest leak."""
-    gives_key = setup.recorded()
-    gives_key[1:] = False
-    round_ = setup.round(gives_key, _OPENED)
-    fit = _test_of_fit(setup)
-    # This round tells the key rounds' errors apart, so its own test can fail where that one passed.
-    finer = fit_of(setup.table, round_, setup.confidence) if fit.passed else fit
-    if not finer.passed:
-        return _infeasible(setup, finer)
-
-    each_confidence = (1 + setup.confidence) / 2  # of the entropy, and of the leak
-    counts = np.array(finer.counts, float)
-    entropy = entropy_within(round_, counts, each_confidence)
-    entropy /= (1 - _OPENED) * float(round_.chances[0].sum())
-    leak = _largest_leak(setup, round_, each_confidence)
-    if setup.table.has_pulses:
-        note = f"The rate is the least of any channel that fits, at confidence {setup.confidence}."
-    else:
-        note = "With no pulses sent, the gains and error rates are taken as exact."
-    return MeasuredRate(
-        key_rate=max(entropy - leak, 0.0),
-        status="ok" if entropy > leak else "no_key",
-        message="",
-        signal_intensity=setup.table.levels[0].intensity,
-        tagging_used="fock",
-        entropy=entropy,
-        leak=leak,
-        fit=fit,
-        notes=(*setup.notes, note),
-    )
-
-
-def _test_of_fit(setup: Setup) -> FitReport:
-    """The test that a forecast makes by default, so that the two agree."""
-    return fit_of(setup.table, fitted_round(setup), setup.confidence)
-
-
-def _largest_leak(setup: Setup, round_: Round, confidence: float) -> float:
-    """In bits per signal pulse. It grows with the right and with the wrong rounds alike."""
-    signal, bases = setup.table.levels[0], round_.key_classes[0].tolist()
-    one_for_each_class = {number: a for a, number in enumerate(bases) if number}.values()
-    tallies = np.sum([key_tallies([signal], setup.protocol, a) for a in one_for_each_class], axis=0)
-    right, wrong = tallies / signal.pulses
-    if setup.table.has_pulses:
-        sent = np.array([[float(signal.pulses)]])
-        right, wrong = clopper_pearson((0,), tallies[None, None], sent, confidence).upper[0, 0, 1:]
-    caps = round_.leak_caps([wrong / (right + wrong or 1)] * len(bases), setup.point.f_ec)
-    return float(caps.max() * (right + wrong))
-
-
-def _infeasible(setup: Setup, fit: FitReport) -> MeasuredRate:
-    return MeasuredRate(
-        status="infeasible",
-        message=fit.message,
-        signal_intensity=setup.table.levels[0].intensity,
-        conflicts=fit.conflicts,
-        fit=fit,
-        notes=setup.notes,
-    )
+    return measured_rate(case.set_up())

@@ -1,40 +1,31 @@
-"""The one way to score a block: by the book's best page, or by a plan that was fixed beforehand.
-
-The length is that of docs/finite.md, "The length" and "Counts already in hand".
-"""
+"""The one way to score a block: check it against its settings, test its fit, find its length."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from decoysdp.errors import InputError, SolverError
-from decoysdp.finite.plan import Length, Plan
+from decoysdp.errors import InputError
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.inputs.counts.table import Table
-from decoysweep.keyrate.plans.key_plan import KeyPlan
-from decoysweep.keyrate.plans.settings import security_of
 from decoysweep.lab.block import given_plan, sent_probabilities
+from decoysweep.lab.block.causes import STATUS_OF
 from decoysweep.lab.block.cautions import held_warnings, warn
 from decoysweep.lab.block.forecast import forecast
 from decoysweep.lab.block.key_request import KeyRequest
-from decoysweep.lab.block.leak import Leak, leak_of
+from decoysweep.lab.block.leak import leak_of
+from decoysweep.lab.block.lengths import Scored, by_a_plan, by_the_book
+from decoysweep.lab.block.lengths import length_at as length_at
 from decoysweep.lab.block.misfit import fit_of_counts
 from decoysweep.lab.block.openings import check_openings
 from decoysweep.lab.block.results import KeyLength, per_second
 from decoysweep.lab.block.scheme import Scheme, layout_of
-from decoysweep.lab.block.shares import START_SHARE, layout_share
+from decoysweep.lab.block.shares import START_SHARE
 from decoysweep.lab.block.stated_round import Unstated, reading_protocol, stated_scheme
 from decoysweep.lab.block.verdicts import refuted, why_no_key
-from decoysweep.lab.book import grid
-from decoysweep.lab.book.pages import Book, Shelf
-from decoysweep.lab.book.search import Choice, best_choices
+from decoysweep.lab.book.pages import Shelf
 from decoysweep.lab.compare.comparison import compare
-
-_LOOSEST_BOUND = 5  # steps of the pulses, for a plan
 
 
 def key_of_block(
@@ -50,7 +41,7 @@ def key_of_block(
     if not file.has_pulses:
         raise InputError("a key length needs the pulses sent: add a column sent to the gains")
     with held_warnings() as warnings:
-        found = _scored(file, request, shelf, (request.leak, leak))
+        found = _scored(file, request, shelf, leak)
     for warning in warnings:
         warn(warning)
     if request.compare and found.charged:
@@ -59,31 +50,7 @@ def key_of_block(
     return per_second(replace(found, block=file.name, time=file.time, warnings=said), request.given)
 
 
-def length_at(
-    plan: KeyPlan, counts: Sequence[float], leak: int, pulses: int, weight: Fraction
-) -> Length:
-    """The length if pulses that were never sent make up `pulses`, with this share of ε_sec."""
-    if (unsent := pulses - sum(counts)) < 0:
-        raise InputError(f"the block has more than the {pulses:,} pulses that it is scored as")
-    return plan.length([counts[0] + unsent, *counts[1:]], leak=leak, weight=weight)
-
-
-def length_if_longer(result: KeyLength, pulses: float, shelf: Shelf) -> int:
-    """A forecast by the book: the fitted channel's counts, with this block's leak for each bit."""
-    assert result.plan and result.terms and result.charged
-    round_, counts = result.plan.round, result.fit.chances * pulses
-    leak = math.ceil(
-        result.charged.bits * (counts @ round_.sifted_bits) / (result.terms.sifted or 1)
-    )
-    share = START_SHARE if result.free_start else Fraction(1)
-    choice, page = _best_page(shelf.book(result.plan.settings, round_), counts.tolist(), share)
-    plan, bound = replace(result.plan, plan=page), grid.pulses_at(choice.pulses_step)
-    return length_at(plan, counts.tolist(), leak, bound, choice.weight * share).bits
-
-
-def _scored(
-    file: CountsFile, request: KeyRequest, shelf: Shelf, leaks: Sequence[int | None]
-) -> KeyLength:
+def _scored(file: CountsFile, request: KeyRequest, shelf: Shelf, own_leak: int | None) -> KeyLength:
     plan, confidence = request.plan, request.confidence
     table, scheme = _table_and_scheme(file, request)
     if isinstance(scheme, Unstated):
@@ -97,38 +64,32 @@ def _scored(
             warn(f"pulses: {told:.12g} is not used, since the table gives each block's own")
     check_openings(table, round_, confidence, "the plan" if plan else "test_fraction")
 
-    counts, names = scheme.counts(table), tuple(level.name for level in table.levels)
-    result = KeyLength(
-        status="ok",
+    counts = scheme.counts(table)
+    fit = fit_of_counts(
+        counts, round_, scheme.level_names, confidence, not request.by_the_plans_rule
+    )
+    result = partial(
+        KeyLength,
         is_forecast=bool(plan and given_plan.gives_a_forecast(table, plan)),
         pulses=table.pulses,
-        fit=fit_of_counts(counts, round_, names, confidence, not request.by_the_plans_rule),
+        fit=fit,
         notes=given_plan.notes(table, plan, request.by_the_plans_rule) if plan else (),
         table=table,
         free_start=request.free_start,
     )
-    if cause := refuted(result.fit, scheme.multi_clicks, counts, confidence):
-        return replace(result, status="infeasible", code=cause[0], message=cause[1])
-    if plan and request.by_the_plans_rule:
-        terms, leak = given_plan.length_by_its_rule(plan, table, counts, confidence)
-        return _with_length(result, plan, counts, terms, leak, Fraction(1))
-
-    caps = plan.plan.leak_per_event if plan else None
-    leak = leak_of(table, round_, counts, scheme.settings["f_ec"], leaks, caps)
-    share = START_SHARE if request.free_start else Fraction(1)
-    if plan and result.is_forecast:
-        bits = plan.length(counts, leak=leak.bits, weight=share).bits
-        return _as_forecast(replace(result, key_length=bits), "another block's own counts")
-    if plan:
-        return _by_the_plan(result, plan, counts, leak, share)
-    if leak.source == "errors" and "f_ec" not in request.given:
-        warn("the leak is taken at f_ec 1, which no code reaches; give --leak, or --f-ec")
-    if file.reading.unrecorded and file.lists_outcomes:
-        share *= layout_share(round_)
-    choice, page = _best_page(shelf.book(scheme.settings, round_), counts, share)
-    pulses = grid.pulses_at(choice.pulses_step)
-    result, plan = replace(result, page=choice.page), scheme.key_plan(page, pulses, table)
-    return _as_pulses(result, plan, counts, leak, pulses, choice.weight * share)
+    if cause := refuted(fit, scheme.multi_clicks, counts, confidence):
+        return result(status="infeasible", code=cause[0], message=cause[1])
+    scored = _length(table, scheme, counts, request, shelf, own_leak)
+    terms, leak = scored.terms, scored.charged
+    code, message = (
+        ("ok", leak.doubt) if terms.bits else why_no_key(table, scored.plan, terms, leak)
+    )
+    found = result(
+        status=STATUS_OF[code], code=code, message=message, key_length=terms.bits, **vars(scored)
+    )
+    if found.is_forecast and not request.by_the_plans_rule:
+        return _as_forecast(found, "another block's own counts")
+    return found
 
 
 def _table_and_scheme(file: CountsFile, request: KeyRequest) -> tuple[Table, Scheme | Unstated]:
@@ -142,64 +103,27 @@ def _table_and_scheme(file: CountsFile, request: KeyRequest) -> tuple[Table, Sch
     )
 
 
-def _best_page(book: Book, counts: Sequence[float], share: Fraction) -> tuple[Choice, Plan]:
-    secrecy = max(security_of(book.settings).epsilon_secrecy * float(share), math.ulp(0))
-    choices = best_choices(book, np.array(counts, float), secrecy)
-    choice = next((each for each in choices if each.weight and book.is_proved(each.page)), None)
-    if not (choice and (page := book.plan(choice.page))):
-        raise SolverError("the solver found no plan that the verifier proves")
-    return choice, page
-
-
-def _by_the_plan(
-    result: KeyLength, plan: KeyPlan, counts: tuple[float, ...], leak: Leak, share: Fraction
-) -> KeyLength:
-    """A block of another size than the plan's pays for where it ends."""
-    bounds = [(round(result.pulses), share)]
-    if result.pulses != plan.pulses:
-        steps = grid.PULSES.steps[grid.first_step_over(result.pulses) :][:_LOOSEST_BOUND]
-        bounds = [(grid.pulses_at(step), grid.PULSES.weight(step) * share) for step in steps]
-    scored = (_as_pulses(result, plan, counts, leak, *bound) for bound in bounds)
-    return max(scored, key=lambda each: each.key_length or 0)
-
-
-def _as_pulses(
-    result: KeyLength,
-    plan: KeyPlan,
+def _length(
+    table: Table,
+    scheme: Scheme,
     counts: tuple[float, ...],
-    leak: Leak,
-    pulses: int,
-    weight: Fraction,
-) -> KeyLength:
-    terms = length_at(plan, counts, leak.bits, pulses, weight)
-    padded = (counts[0] + pulses - sum(counts), *counts[1:])
-    return _with_length(result, plan, padded, terms, leak, weight)
-
-
-def _with_length(
-    result: KeyLength,
-    plan: KeyPlan,
-    counts: tuple[float, ...],
-    terms: Length,
-    leak: Leak,
-    weight: Fraction,
-) -> KeyLength:
-    assert result.table
-    code, message = (
-        ("ok", leak.doubt) if terms.bits else why_no_key(result.table, plan, terms, leak)
-    )
-    return replace(
-        result,
-        status="ok" if terms.bits else "no_key",
-        code=code,
-        message=message,
-        key_length=terms.bits,
-        terms=terms,
-        counts=counts,
-        plan=plan,
-        charged=leak,
-        weight=weight,
-    )
+    request: KeyRequest,
+    shelf: Shelf,
+    own_leak: int | None,
+) -> Scored:
+    plan, share = request.plan, START_SHARE if request.free_start else Fraction(1)
+    if plan and request.by_the_plans_rule:
+        terms, leak = given_plan.length_by_its_rule(plan, table, counts, request.confidence)
+        return Scored(plan, counts, terms, leak)
+    caps, f_ec = plan.plan.leak_per_event if plan else None, scheme.settings["f_ec"]
+    leak = leak_of(table, scheme.round, counts, f_ec, (request.leak, own_leak), caps)
+    if plan and given_plan.gives_a_forecast(table, plan):
+        return Scored(plan, counts, plan.length(counts, leak=leak.bits, weight=share), leak, share)
+    if plan:
+        return by_a_plan(plan, counts, leak, share)
+    if leak.source == "errors" and "f_ec" not in request.given:
+        warn("the leak is taken at f_ec 1, which no code reaches; give --leak, or --f-ec")
+    return by_the_book(scheme, counts, leak, share * scheme.share, shelf)
 
 
 def _forecast(file: CountsFile, request: KeyRequest, unstated: Unstated) -> KeyLength:
@@ -220,6 +144,7 @@ def _as_forecast(result: KeyLength, needs: str) -> KeyLength:
         message=f"this is a forecast, and no key; a key needs {needs}",
         key_length=None,
         forecast=result.key_length,
+        charged=None,
     )
 
 

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from decoysdp.finite.rounds import Round
-from decoysweep.inputs.parameters.declarations import BY_DECOY
+from decoysweep.inputs.parameters.source_rules import RANGES_BY_DECOY
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 
-RANGES_BY_DECOY = tuple(name for name in BY_DECOY if name != "decoy_probabilities")
 SAME = 1e-9  # relative, for a number that has been through a file
 
 

@@ -16,6 +16,7 @@ STATUS_OF = {
     "multi_clicks_missing": "infeasible",
     "unreadable": "refused",
     "contradicts_settings": "refused",
+    "copy": "refused",
     "leak_missing": "refused",
     "leak_too_small": "refused",
     "above_ceiling": "failed",

@@ -66,7 +66,7 @@ def forecast(
         status="ok" if terms.bits else "no_key",
         code=code,
         message=message,
-        key_length=terms.bits * (1 + plan.is_for_one_half),
+        key_length=terms.bits,
         notes=setup.notes + _notes(plan),
         terms=terms,
         counts=tuple(counts.tolist()),
@@ -116,7 +116,7 @@ def _reopened(round_: Round, chances: Array, test_fraction: float) -> tuple[Roun
 
 
 def _planned(setup: Setup, round_: Round, chances: Array, pulses: float) -> tuple[KeyPlan, Array]:
-    """The best plan for one block of a run, and that block's expected counts."""
+    """The best plan for a block of this size, and that block's expected counts."""
     settings = plan_settings(setup.point, round_)
     rates = []
     for number in range(round_.key_classes.shape[1]):
@@ -126,19 +126,18 @@ def _planned(setup: Setup, round_: Round, chances: Array, pulses: float) -> tupl
     is_stated = setup.given.keys() >= {"decoy_probabilities", "z_probability"} or all(
         level.probabilities for level in setup.table.levels
     )
-    in_block = pulses / (2 if setup.point.phase_model == "correlated" else 1)
     leaks = round_.leak_caps(rates, setup.point.f_ec)
     plan = KeyPlan(
         settings=settings,
         level_names=tuple(level.name for level in setup.table.levels),
         round=round_,
-        plan=run_here(best_plan(round_, chances, leaks, in_block, security_of(settings))).plan,
-        pulses=in_block,
+        plan=run_here(best_plan(round_, chances, leaks, pulses, security_of(settings))).plan,
+        pulses=pulses,
         forecast=0,
         chances_seen_in=None if is_stated else float(setup.table.pulses),
         fitted_to=fingerprint(setup.table, setup.protocol),
     )
-    return plan, chances * in_block
+    return plan, chances * pulses
 
 
 def _notes(plan: KeyPlan) -> tuple[str, ...]:
@@ -151,10 +150,4 @@ def _notes(plan: KeyPlan) -> tuple[str, ...]:
         notes.append("Bob announces the key's error counts after error correction (key_rounds).")
     if fraction := plan.round.test_fraction:
         notes.append(f"The plan discloses {fraction:.4g} of the key rounds (test_fraction).")
-    if plan.is_for_one_half:
-        notes.append(
-            "The phases are correlated, so a run is two blocks, its odd and its even pulses. The "
-            "plan and the sum are for one of them, with half of each ε, and the forecast is "
-            "for both."
-        )
     return tuple(notes)

@@ -37,7 +37,9 @@ def protocol_if_agreed(given: Mapping[str, Any], plan: KeyPlan) -> Protocol:
 
 
 def scheme(table: Table, plan: KeyPlan) -> Scheme:
-    return Scheme(plan.round, plan.settings, places_of(in_the_plans_order(table, plan), table))
+    arranged = in_the_plans_order(table, plan)
+    names = tuple(level.name for level in arranged.levels)
+    return Scheme(plan.round, plan.settings, names, places_of(arranged, table))
 
 
 def check_block(table: Table, plan: KeyPlan, confidence: float) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from decoysdp.errors import InputError
@@ -10,6 +10,7 @@ from decoysweep.inputs.counts import CountsFile, Source, open_log
 from decoysweep.inputs.counts.reading import Reading
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.keyrate.plans.reader import plan_once_proved
+from decoysweep.keyrate.plans.settings import POOLED, check_halves
 from decoysweep.lab.block.cautions import held_warnings, warn
 from decoysweep.lab.block.given_settings import settings_and_reading
 from decoysweep.lab.block.leak import checked_leak
@@ -72,6 +73,8 @@ def key_request(
             "one_half: is for phase_model correlated, which also halves each ε; give that with a "
             "visibility, or leave it out"
         )
+    if is_one_half and plan and not plan.is_for_one_half:
+        plan = _for_one_half(plan)
     return KeyRequest(
         given=given,
         confidence=confidence,
@@ -83,6 +86,12 @@ def key_request(
         compare=bool(compare),
         warnings=tuple(warnings),
     )
+
+
+def _for_one_half(plan: KeyPlan) -> KeyPlan:
+    """A plan bounds one round, so it serves either half of its run, with half of each ε."""
+    check_halves(settings := {k: v for k, v in plan.settings.items() if k != POOLED})
+    return replace(plan, settings=settings, pulses=plan.pulses / 2, forecast=plan.forecast // 2)
 
 
 def opened_log(

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import betaincinv
 
+from decoysdp.finite.fit import per_round
 from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 from decoysweep.inputs.counts import cells
@@ -79,8 +80,8 @@ def may_keep_to(
 def leak_of_tallies(round_: Round, counts: Sequence[float], f_ec: float) -> int:
     """f_ec × h of a tallied block's errors, from the counts of its classes alone."""
     rates = []
-    for each, classes in zip(round_.protocol.announcements, _classes_by_basis(round_), strict=True):
-        agreeing = set(round_.classes[:, each.states, np.subtract(each.outcomes, 1)].ravel())
+    bases = (round_.protocol.announcements, _classes_by_basis(round_), _agreeing_classes(round_))
+    for each, classes, agreeing in zip(*bases, strict=True):
         wrong = sum(counts[c] for c in classes if c not in agreeing)
         rates.append(min(wrong / (sum(counts[c] for c in classes) or 1), 1 - 1 / len(each.states)))
     return _total(counts, round_.leak_caps(rates, f_ec))
@@ -94,9 +95,18 @@ def level_caps(round_: Round, caps: Array) -> Array:
     return raised
 
 
-def _classes_by_basis(round_: Round) -> list[Array]:
+@per_round
+def _agreeing_classes(round_: Round) -> list[set[int]]:
+    return [
+        set(round_.classes[:, each.states, np.subtract(each.outcomes, 1)].ravel().tolist())
+        for each in round_.protocol.announcements
+    ]
+
+
+@per_round
+def _classes_by_basis(round_: Round) -> list[list[int]]:
     found = map(round_.key_classes_in, range(len(round_.protocol.announcements)))
-    return [np.unique(classes[classes > 0]) for classes in found]
+    return [np.unique(classes[classes > 0]).tolist() for classes in found]
 
 
 def _where_there_is_key(

@@ -152,9 +152,6 @@ class KeyLength(ShownInNotebooks):
         }
 
 
-BlockKey = KeyLength
-
-
 @lru_cache(maxsize=64)
 def _premises(
     plan: "KeyPlan", pulses: float, weight: Fraction, is_a_page: bool, free_start: bool

@@ -1,7 +1,8 @@
 """All that the settings and a table's layout fix, so that it is worked out once for many blocks."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,8 @@ from decoysweep.inputs.counts.table import Table
 from decoysweep.keyrate.plans.classes import counts_by_class
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.lab.block.multi_clicks import MultiClickCheck
+
+_MOST_PLANS = 1024
 
 
 def layout_of(table: Table) -> Hashable:
@@ -42,7 +45,9 @@ class Scheme:
 
     round: Round
     settings: dict[str, Any]
+    level_names: tuple[str, ...]
     places: tuple[int, ...]
+    share: Fraction = Fraction(1)  # of ε_sec, where the counts may have chosen the layout
     _classes: list[list[int]] | None = None
     _plans: dict[tuple[int, int], KeyPlan] = field(default_factory=dict)
 
@@ -72,21 +77,23 @@ class Scheme:
                 counts[number] += tally.count
         return (max(table.pulses - sum(counts[1:]), 0), *counts[1:])
 
-    def key_plan(self, page: Plan, pulses: int, table: Table) -> KeyPlan:
+    def key_plan(self, page: Plan, pulses: int) -> KeyPlan:
         """A page of the book, as a plan for so many pulses."""
-        if (name := (id(page), pulses)) not in self._plans:
-            self._plans[name] = KeyPlan(
+        if (plan := self._plans.get(name := (id(page), pulses))) is None:
+            if len(self._plans) >= _MOST_PLANS:
+                self._plans.clear()
+            plan = self._plans[name] = KeyPlan(
                 settings=self.settings,
-                level_names=tuple(level.name for level in table.levels),
+                level_names=self.level_names,
                 round=self.round,
                 plan=page,
                 pulses=float(pulses),
                 forecast=0,
             )
-        return self._plans[name]
+        return plan
 
 
 def places_of(arranged: Table, table: Table) -> tuple[int, ...]:
     """Where each level of `arranged` stands in `table`."""
-    places: Mapping[int, int] = {id(level): n for n, level in enumerate(table.levels)}
+    places = {id(level): n for n, level in enumerate(table.levels)}
     return tuple(places[id(level)] for level in arranged.levels)

@@ -9,10 +9,10 @@ from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.inputs.parameters.hardware_rules import trusts_dark_counts
 from decoysweep.inputs.parameters.named_files import DeviceText
 from decoysweep.inputs.parameters.point import Point
+from decoysweep.inputs.parameters.source_rules import RANGES_BY_DECOY
 from decoysweep.inputs.specs.spec import SpecSource, load_spec
 from decoysweep.keyrate.point.design import Design
 from decoysweep.keyrate.point.hardware import caveats, with_dark_range
-from decoysweep.lab.block.by_decoy import RANGES_BY_DECOY
 from decoysweep.lab.block.cautions import warn
 
 _LASER = {"q", "visibility", "phase_model"}
@@ -76,7 +76,7 @@ def spec_settings(
     overruled = set(given)
     if "q" in given and point.phase_model == "correlated":
         raise InputError(
-            "q: would overrule the spec's correlated phases, under which a block is half a run; "
+            "q: would overrule the spec's correlated phases, which cost more than their q; "
             "give a visibility, or change the spec"
         )
     if "q" in given:

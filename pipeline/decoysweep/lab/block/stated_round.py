@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from decoysweep.lab.block import sent_probabilities
 from decoysweep.lab.block.by_decoy import in_the_order
 from decoysweep.lab.block.measured_link import device_point, key_levels, signal_first
 from decoysweep.lab.block.scheme import Scheme, places_of
+from decoysweep.lab.block.shares import layout_share
 
 _POOLED = (
     "a column basis, or else --key-bases both to say that both bases give key; a table that adds "
@@ -38,12 +40,6 @@ class Unstated:
 def reading_protocol(file: CountsFile, given: Mapping[str, Any]) -> Protocol:
     """The protocol that gives the table's names their meaning."""
     return device_point(file, _of_the_device(given)).build_protocol()
-
-
-def stated_round(
-    file: CountsFile, given: Mapping[str, Any], confidence: float, is_one_half: bool
-) -> Scheme | Unstated:
-    return stated_scheme(file, file.table(reading_protocol(file, given)), given, is_one_half)
 
 
 def stated_scheme(
@@ -66,7 +62,7 @@ def stated_scheme(
     gives_key = key_levels(table, protocol)
     gives_key[:, 1:] &= pooled or given.get("key_bases") == "both"
     is_tallied = _is_tallied(table, gives_key, given)
-    if needs := _needs(table, point, given, listed is not None, is_one_half):
+    if needs := _needs(table, point, given, listed is not None):
         return Unstated(needs, is_tallied)
 
     decoys = given.get("decoy_probabilities", () if len(table.levels) == 1 else None)
@@ -95,7 +91,10 @@ def stated_scheme(
         classes=numbers[0],
         key_classes=numbers[1],
     )
-    return Scheme(round_, plan_settings(point, round_, is_one_half=is_one_half), places)
+    settings = plan_settings(point, round_, is_one_half=is_one_half)
+    may_lack_rows = file.reading.unrecorded and file.lists_outcomes
+    share = layout_share(round_) if may_lack_rows else Fraction(1)
+    return Scheme(round_, settings, tuple(level.name for level in table.levels), places, share)
 
 
 def _of_the_device(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -113,7 +112,7 @@ def _is_tallied(table: Table, gives_key: Array, given: Mapping[str, Any]) -> boo
 
 
 def _needs(
-    table: Table, point: Point, given: Mapping[str, Any], has_column: bool, is_one_half: bool
+    table: Table, point: Point, given: Mapping[str, Any], has_column: bool
 ) -> tuple[str, ...]:
     protocol = point.build_protocol()
     is_pooled = classes.is_pooled(table, protocol)
@@ -140,8 +139,6 @@ def _needs(
         not in PROTOCOLS,
         "the block's own counts of detections and errors, in place of rates, and its exact "
         "--pulses if sent is after sifting": not table.is_counted,
-        "a table of the odd or the even pulses alone, and --one-half to say so, since the phases "
-        "are correlated": point.phase_model == "correlated" and not is_one_half,
     }
     return tuple(need for need, is_unmet in needs.items() if is_unmet)
 

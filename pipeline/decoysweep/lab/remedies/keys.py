@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from decoysdp.errors import InputError
 from decoysweep.inputs.counts import CountsFile
-from decoysweep.lab.block.block_key import key_of_block, length_if_longer
+from decoysweep.lab.block.block_key import key_of_block
 from decoysweep.lab.block.forecast import forecast
 from decoysweep.lab.block.key_request import KeyRequest
+from decoysweep.lab.block.lengths import length_if_longer
 from decoysweep.lab.block.results import KeyLength
 from decoysweep.lab.book.pages import Shelf
 from decoysweep.lab.remedies import explained
