@@ -63,7 +63,10 @@ def test_sizes_on_one_link_run_along_the_axis(tmp_path):
     page = decoysweep.report(tmp_path / "sizes", out=tmp_path / "r.html")
     lengths = sorted(decoysweep.read_table(tmp_path / "sizes")["key_length"].dropna())
     values, data = drawn(page)
-    assert list(values["Block size (pulses sent)"][:3]) == [1e3, 1e9, 1e10] and data["x"]["isLog"]
+    assert (
+        list(values["Block size (pulses sent)"][:3]) == [1e3, 1e9, 1e10]
+        and data["x"]["isLogarithmic"]
+    )
     assert list(values["Key length (bits)"][:3]) == lengths
     assert values["Key rate (bits per second)"][2] == pytest.approx(lengths[2] / 10)
     text = text_of(page)

@@ -75,7 +75,7 @@ def _coded(values: Sequence[str]) -> dict[str, list[Any]]:
 def _packed(quantity: Quantity) -> dict[str, Any]:
     return {
         "title": quantity.title,
-        "isLog": bool(quantity.is_logarithmic),
+        "isLogarithmic": bool(quantity.is_logarithmic),
         "isListed": quantity.is_listed,
         "form": quantity.form,
         "packed": _base64(quantity.values.astype("<f8").tobytes()),

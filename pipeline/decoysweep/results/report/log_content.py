@@ -57,9 +57,9 @@ _COLOURS = {
     _REPEAT: "#777777",
 }
 _MEANINGS = {
-    "book": "The version of the book that each block's page is from.",
-    "plan": "A checksum of the plan that scored the blocks.",
-    "levels": "The intensity of each level that the table names.",
+    "book": "The version of the fixed family that each block's tradeoff function is from.",
+    "plan": "A checksum of the plan, or tradeoff function, that scored the blocks.",
+    "levels": "The intensity of each setting that the table names.",
     "confidence": "That of the test of fit.",
 }
 # Beyond this, times count from some epoch, and their leading digits say nothing.

@@ -16,9 +16,9 @@ def draw_yields(ax: Axes, table: pd.DataFrame) -> None:
     farthest = link.places(table).max()
     table = table[(link.places(table) == farthest) & (table["outcome"] != table["outcome"].iloc[0])]
     found = [
-        (label_of(settings | ({"block": block} if table["block"].nunique() > 1 else {})), rows)
+        (label_of(settings | ({"tag": tag} if table["block"].nunique() > 1 else {})), rows)
         for settings, curve in curves(table)
-        for block, rows in curve.groupby("block")
+        for tag, rows in curve.groupby("block")
     ]
     if len(found) > len(COLOURS):
         raise InputError(f"{len(found)} sets of yields are too many; select some with --where")

@@ -10,7 +10,7 @@ const plot = byId("plot");
 let isPrinting = false;
 // Plotly reads a few tags and entities in any text.
 const asText = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
-const canDraw = (value) => !isNaN(value) && !(isLogScale() && value <= 0);
+const canDraw = (value) => !isNaN(value) && !(isLogarithmicScale() && value <= 0);
 
 // Colour follows the first swept parameter, and the dashes follow the others. A curve's look is
 // set once, so that it means the same whichever curves are chosen.
@@ -114,9 +114,9 @@ function figureOf() {
   const found = visible.map((curve) => drawnPoints(curve, ys, MOST_POINTS / visible.length));
   const traces = visible.map((curve, n) => traceOf(curve, found[n].points, ys));
   const blank = whyBlank(traces);
-  const axis = (title, isLog) => ({
+  const axis = (title, isLogarithmic) => ({
     title: { text: asText(title), standoff: 8 },
-    type: isLog ? "log" : "linear",
+    type: isLogarithmic ? "log" : "linear",
     automargin: true,
     exponentformat: "power",
     showline: true,
@@ -124,15 +124,15 @@ function figureOf() {
     gridcolor: "#e6e9ed",
   });
   const layout = {
-    xaxis: { ...axis(data.x.title, data.x.isLog), range: view.range?.map(onAxis) },
+    xaxis: { ...axis(data.x.title, data.x.isLogarithmic), range: view.range?.map(onAxis) },
     yaxis: {
-      ...axis(quantity().title, isLogScale()),
+      ...axis(quantity().title, isLogarithmicScale()),
       // It always fits what is in view, so no zoom can leave the curves outside.
       fixedrange: true,
       showticklabels: !blank,
       minorloglabels: "complete",
       // With more, a log axis over two decades labels every digit, and the labels collide.
-      nticks: isLogScale() ? 5 : 0,
+      nticks: isLogarithmicScale() ? 5 : 0,
     },
     yaxis2: { overlaying: "y", range: [-0.015, 1], fixedrange: true, visible: false },
     shapes: traces.flatMap(levelsOf),
@@ -158,7 +158,7 @@ function draw() {
     shown.length < chosen.length && "Narrow the choice above to see the others.",
     figure.isThinned &&
       "Dense points are thinned, keeping the highest and the lowest. Zoom in for the rest.",
-    isLogScale() && "A log scale leaves out zeros.",
+    isLogarithmicScale() && "A log scale leaves out zeros.",
   ];
   byId("showing").textContent = notes.filter(Boolean).join(" ");
 }

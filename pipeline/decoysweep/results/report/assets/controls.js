@@ -79,7 +79,7 @@ function restoreMenus() {
 }
 
 function chooseScale() {
-  byId("scale").value = quantity().isLog ? "log" : "linear";
+  byId("scale").value = quantity().isLogarithmic ? "log" : "linear";
 }
 
 function setPrinting(is) {

@@ -45,8 +45,8 @@ function written(value, form) {
 const xs = valuesOf(data.x);
 const placeText = (place) => (isNaN(place) ? data.placeless : written(place, data.x.form));
 const statusOf = (point) => data.statuses.choices[data.statuses.picks[point]];
-const onAxis = (place) => (data.x.isLog ? Math.log10(place) : place);
-const offAxis = (end) => (data.x.isLog ? 10 ** end : end);
+const onAxis = (place) => (data.x.isLogarithmic ? Math.log10(place) : place);
+const offAxis = (end) => (data.x.isLogarithmic ? 10 ** end : end);
 
 let stop = 0;
 const curves = data.labels.map((label, number) => {
@@ -70,6 +70,6 @@ function nearest(items, distance) {
 // What the reader has picked. `shown` are the first of `chosen`, and `range` is the zoom, if any.
 const view = { chosen: [], shown: [], range: null };
 const quantity = () => data.quantities[byId("quantity").selectedIndex];
-const isLogScale = () => byId("scale").value === "log";
+const isLogarithmicScale = () => byId("scale").value === "log";
 const visibleCurves = () => view.shown.filter((curve) => !curve.isHidden);
 const isInView = (place) => !view.range || (place >= view.range[0] && place <= view.range[1]);
