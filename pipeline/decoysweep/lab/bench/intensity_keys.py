@@ -110,6 +110,6 @@ class IntensityKeys:
         return dict(zip(PATTERNING, keys, strict=True)), [
             f"The level {self.shifts.tally.levels[level]} is too faint for this trace to bound its "
             f"patterning. Its {_WIDEST} is the most that a spec can state, and is assumed, not "
-            "measured."
+            "measured. With a high floor it costs much key, so measure that level with less noise."
             for level in np.array(self.order)[~is_bounded]
         ]
