@@ -2,7 +2,7 @@
 
 The shift δ of a level at a lag is (highest − lowest)/(highest + lowest), among its means as the
 level at that lag changes and nothing else does. Each mean gets the empirical Bernstein interval of
-Maurer and Pontil (2009), at an equal share of the risk.
+Maurer and Pontil, at an equal share of the risk.
 """
 
 import math
