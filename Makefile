@@ -9,7 +9,7 @@ NEWEST_PYTHON ?= $(shell for minor in 15 14 13 12; do \
 	python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
 TESTS ?= --numprocesses 2 --dist loadfile
 
-.PHONY: sweep test test-versions test-lowest test-newest lint docs benchmark install constraints keywords
+.PHONY: sweep test test-quick test-versions test-lowest test-newest lint docs benchmark install constraints keywords
 
 sweep: install
 	$(BIN)/decoysweep run sweeps/paper.yaml --out $(OUT) --workers $(WORKERS)
@@ -17,6 +17,10 @@ sweep: install
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest $(TESTS)
+
+# Without Ray, the browser, the manual's examples and the long property runs.
+test-quick: $(VENV)/.dev
+	$(BIN)/python -m pytest $(TESTS) -m "not slow"
 
 test-versions: test-lowest test-newest
 
@@ -49,6 +53,7 @@ benchmark: $(VENV)/.dev
 	$(BIN)/python benchmarks/length_speed.py
 	$(BIN)/python benchmarks/lengths.py --global-search
 	$(BIN)/python benchmarks/other_methods.py
+	$(BIN)/python benchmarks/sources.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/report_speed.py
 	$(BIN)/python benchmarks/large_folders.py
