@@ -103,6 +103,13 @@ def test_searched_settings_are_in_the_table_or_are_named():
         simulate_counts(LINK | {"key_bases": "both"})
 
 
+def test_a_decoy_that_the_search_has_no_use_for_is_still_sent():
+    link = {"protocol": "bb84", "loss_db": 3, "pulses": 1e6, "z_probability": "optimise"}
+    assert simulate_counts(link, blocks=20)["count"].groupby(lambda row: row // 5).sum().min() > 0
+    with pytest.warns(InputWarning, match="never sent"):
+        simulate_counts(LINK | {"pulses": 10})
+
+
 def test_a_swept_loss_and_a_clock_become_columns():
     log = simulate_counts(
         LINK | {"loss_db": [10, 20], "clock_rate_hz": 1e9}, blocks=2, by_basis=True

@@ -27,6 +27,8 @@ _PLACES = ("distance_km", "loss_db")
 _NOT_IN_A_TABLE = ("x_fraction", "bob_z_probability", "test_fraction")
 _MOST_BLOCKS = 100_000
 _MOST_PULSES = 1e18
+# A table is refused if some state was never sent, so a searched probability expects this many.
+_FEWEST_SENT = 30
 
 
 def simulate_counts(
@@ -104,7 +106,11 @@ def _draws(spec: Spec, blocks: int, seed: int) -> Iterator[tuple[Point, Draws]]:
             )
         if design.pulses > _MOST_PULSES:
             raise InputError(f"sifted_bits: would take over {_MOST_PULSES:.0e} pulses at this loss")
-        yield point, drawn(design, blocks, generator)
+        draws = drawn(design, blocks, generator)
+        if not draws.sent.all():
+            message = "some state is never sent at some intensity, so `key` may refuse the table"
+            warnings.warn(f"{message}; raise the pulses", InputWarning, stacklevel=2)
+        yield point, draws
 
 
 def _settled(point: Point) -> Point:
@@ -112,9 +118,12 @@ def _settled(point: Point) -> Point:
         return point
     with one_thread():
         if point.decoy_method in CLOSED_FORMS:
-            found = rounded_settings(best_for_closed_form(point)[0])
+            found = best_for_closed_form(point)[0]
         else:
-            found = rounded_settings(run_here(best_design(point))[0].point)
+            found = run_here(best_design(point))[0].point
+    if "decoy_probabilities" in point.optimised_settings:
+        found = _with_each_decoy_sent(found)
+    found = rounded_settings(found)
     for name in _NOT_IN_A_TABLE:
         if name in point.optimised_settings:
             message = (
@@ -123,3 +132,11 @@ def _settled(point: Point) -> Point:
             )
             warnings.warn(message, InputWarning, stacklevel=2)
     return found
+
+
+def _with_each_decoy_sent(point: Point) -> Point:
+    """The search all but drops a decoy that is of no use, such as a vacuum with no dark counts."""
+    design, probabilities = Design(point), point.decoy_probabilities or ()
+    least = _FEWEST_SENT / design.pulses / design.round.protocol.probabilities.min()
+    raised = tuple(max(each, float(least)) for each in probabilities)
+    return point.with_values({"decoy_probabilities": raised}) if sum(raised) < 1 else point
