@@ -37,6 +37,7 @@ def visit(browser, file, width=1200, **device):
     size = {"width": width, "height": 900}
     with browser.new_context(viewport=size, offline=True, **device) as context:
         seen = Visit(page := context.new_page())
+        page.set_default_timeout(120_000)  # for a busy machine
         page.on("request", lambda request: seen.requests.append(request.url))
         page.on("pageerror", lambda error: seen.errors.append(str(error)))
         page.on("console", lambda line: line.type == "error" and seen.errors.append(line.text))

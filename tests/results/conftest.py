@@ -36,5 +36,7 @@ def link_log(tmp_path_factory):
     rows = rows.assign(distance_km=km, block=[MARKUP, "far", "noisy", "torn"])
     rows.loc[3, "n_Z_mu"] = -1
     folder = tmp_path_factory.mktemp("measured")
-    decoysweep.key_from_counts(rows, out=folder, use_ray=False, **simulated_log.SETTINGS)
+    decoysweep.key_from_counts(
+        rows, out=folder, use_ray=False, compare=True, **simulated_log.SETTINGS
+    )
     return folder

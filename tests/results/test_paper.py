@@ -11,13 +11,14 @@ from markdown_it import MarkdownIt
 import decoysweep
 from decoysweep import InputError, read_table
 from decoysweep.common.plot_style import title_of
-from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.declarations import PARAMETERS, RANGES
 from decoysweep.results.export import export_table
 from decoysweep.results.paper.sweep_methods import sweep_methods
 from decoysweep.results.plots import figure_of
 from decoysweep.results.sweeps.settings import settings_of
 from helpers import DATA
-from report_reader import MARKUP
+from report_reader import MARKUP, text_of
+from simulated_log import SETTINGS, wide_log
 
 AWKWARD = [MARKUP, r"\input{x} 5% & $a_b^c$ #1 ~", "[a](b) *c* _d_ `e` | f\ng", "www.a.org 1e5"]
 
@@ -160,7 +161,7 @@ def test_the_methods_cite_what_their_bibtex_holds(link_sweep, link_log, tmp_path
     total = read_table(link_log)["key_length"].sum()
     for words in ("25 to 300 km", "1e9 pulses", "does not prove", f"{total:,} bits", "1.16 times"):
         assert words in text
-    assert text.count("unreviewed") == 2 and MARKUP not in text
+    assert text.count("unreviewed by any person") == 2 and MARKUP not in text
 
 
 FINITE = {"arqand", "kamin", "sutter"}
@@ -171,10 +172,12 @@ FINITE = {"arqand", "kamin", "sutter"}
     [
         ({"q": 0.9}, {*FINITE, "nahar"}, "tagging of photon numbers"),
         (
-            {"q": 0.9, "phase_model": "correlated"},
+            {"q": 0.9, "phase_model": "correlated", "method_version": "1.2"},
             {*FINITE, "nahar", "curras", "dupuis"},
             "pooling",
         ),
+        ({"phase_model": "correlated", "method_version": "1"}, {*FINITE, "curras"}, "Correlations"),
+        ({"decoy_patterning": (0.0, 0.0)}, FINITE, "exactly those stated"),
         ({"patterning": 0.01}, {*FINITE, "dupuis"}, "the bound for patterning"),
         ({"decoy_patterning": (0.1, 0.1)}, {*FINITE, "dupuis"}, "0.1 and 0.1 in the decoys'"),
         ({"decoy_phase_deg": 20.0}, FINITE, "the bound for a decoy's phase"),
@@ -194,3 +197,38 @@ def test_the_methods_cite_what_a_result_rests_on(link_sweep, changes, cited, wor
     methods = sweep_methods(row, settings_of(row))
     assert {each.key for each in methods.references} == cited and words in methods.numbered()
     assert ("unreviewed" in methods.numbered()) != ("does not prove" in methods.numbered())
+
+
+@pytest.mark.parametrize("name", RANGES)
+def test_the_methods_state_every_range(link_sweep, name):
+    value = (0.0123, 0.0123) if PARAMETERS[name].is_list else 0.0123
+    row = read_table(link_sweep)[:1].assign(**{name: [value]})
+    assert "0.0123" in sweep_methods(row, settings_of(row)).numbered()
+
+
+def test_show_export_and_the_report_agree_on_the_comparison(link_log, tmp_path, cli):
+    shown = " ".join(cli("show", link_log).out.split())
+    report = text_of(decoysweep.report(link_log, tmp_path / "r.html"))
+    outcome = cli("export", link_log, "--table", "compare", "--out", tmp_path / "sums.md")
+    assert "take the laser as perfect" in outcome.err and "take the laser as perfect" in report
+    sums = markdown_cells(tmp_path / "sums.md").set_index("Analysis")
+    assert list(sums.index[[0, -2, -1]]) == ["Lim et al.", "Ours", "Ceiling"]
+    for analysis, (bits, vacuum, *_) in sums.iterrows():
+        row = [analysis, bits, vacuum.replace("–", "-")]
+        assert " ".join(row) in shown and " | ".join(row) in report
+    cli("export", link_log, "--out", tmp_path / "blocks.csv")
+    ceilings = pd.read_csv(tmp_path / "blocks.csv")["ceiling_key_length"]
+    assert f"{ceilings.sum():,.0f}" == sums["Key length (bits)"]["Ceiling"]
+    old = cli("export", DATA / "log-format-1", "--table", "compare", "--out", tmp_path / "a.md")
+    assert old.is_one_line_error("key --compare")
+
+
+def test_a_warning_on_the_total_follows_the_folder(tmp_path, cli):
+    settings = {name: x for name, x in SETTINGS.items() if name != "f_ec"}
+    with pytest.warns(UserWarning, match="f_ec 1"):
+        decoysweep.key_from_counts(wide_log(1), out=(log := tmp_path / "log"), **settings)
+    top = text_of(decoysweep.report(log, tmp_path / "r.html")).partition("Verification")[0]
+    exported = cli("export", log, "--out", tmp_path / "t.tex")
+    assert all("no code reaches" in each for each in (top, exported.err, cli("show", log).out))
+    cli("export", log, "--methods", "--out", tmp_path / "m.md")
+    assert "The total has warnings" in (tmp_path / "m.md").read_text("utf-8")

@@ -7,7 +7,7 @@ import typer
 
 from decoysdp.errors import InputError
 from decoysweep.cli.figure_file import check_figure_path, save_figure
-from decoysweep.cli.terminal import say
+from decoysweep.cli.terminal import complain, say
 
 Folders = Annotated[
     list[str], typer.Argument(metavar="DIR...", help="Folders that run or key --out wrote.")
@@ -91,7 +91,7 @@ def export(
         typer.Option(
             metavar="NAME",
             help="For a sweep: key_rates (the default), evaluations or yields. For a log: blocks "
-            "(the default) or pages, which holds its plans.",
+            "(the default), compare, for the sums of key --compare, or pages, for its plans.",
         ),
     ] = None,
     columns: Annotated[
@@ -110,7 +110,7 @@ def export(
     ] = False,
 ) -> None:
     """Write a table as CSV, LaTeX or Markdown, or a Methods paragraph."""
-    from decoysweep.results.export import export_table, format_of
+    from decoysweep.results.export import caveats_of, export_table, format_of
     from decoysweep.results.folders import open_folders
     from decoysweep.results.paper.export_methods import export_methods
 
@@ -123,3 +123,5 @@ def export(
     rows = open_folders(folders).annotated(table, where or [], clock_rate)
     export_table(rows, out, columns=columns.replace(",", " ").split() if columns else None)
     say(f"wrote {len(rows)} rows to {out}")
+    for caveat in caveats_of(rows):
+        complain(f"warning: {caveat}")

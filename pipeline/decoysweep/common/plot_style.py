@@ -74,6 +74,7 @@ _TITLES = {
     "beta": "Rényi parameter β",
     "error_rate": "Error rate (%)",
     "misfit": "Misfit (nats)",
+    "single_photon_events": "Single-photon events",
     "lower": "Least yield",
     "upper": "Greatest yield",
     "lim_key_length": "Lim et al. (bits)",

@@ -10,8 +10,11 @@ import pandas as pd
 from decoysdp.errors import InputError
 from decoysweep.common.store.one_file import save
 from decoysweep.common.text import shorten, suggestion
+from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
+from decoysweep.lab.log.total import cautions_of, is_blocks
 from decoysweep.results.paper.markup import latex_table, markdown_table
 from decoysweep.results.paper.table import paper_columns
+from decoysweep.results.summary import NOT_PROVED
 
 _FOR_A_PAPER = {".tex": latex_table, ".md": markdown_table}
 
@@ -35,6 +38,15 @@ def export_table(
         return export_csv(table[list(columns)] if columns else table, path)
     _refuse_certificates(table)
     save(Path(path), _FOR_A_PAPER[ending](paper_columns(table, columns or None)).encode())
+
+
+def caveats_of(table: pd.DataFrame) -> list[str]:
+    """What a table's caption must say, since its figures do not."""
+    caveats = cautions_of(table) if is_blocks(table) else []
+    has_forms = "analysis" in table or any(f"{name}_key_length" in table for name in CLOSED_FORMS)
+    if has_forms or {*table.get("decoy_method", ())} & {*CLOSED_FORMS}:
+        caveats.append(NOT_PROVED)
+    return caveats
 
 
 def format_of(path: Path) -> str:

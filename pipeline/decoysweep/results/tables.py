@@ -13,7 +13,8 @@ def read_table(*folders: FolderName, table: str = "key_rates", where: Where = ()
     Args:
         *folders: Results folders of one kind. Several are stacked, with a column `folder`.
         table: For a sweep, key_rates, evaluations, yields or certificates. For a log, blocks,
-            which is its default, or pages.
+            which is its default; compare, which sums what `key --compare` gave; or pages, which
+            holds its plans.
         where: Conditions such as "q=0.9" or "distance_km=50..100", as `--where` takes them.
             A sweep's other rows are never loaded.
 

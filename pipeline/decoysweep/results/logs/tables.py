@@ -12,10 +12,10 @@ from decoysweep.common.text import shorten, suggestion
 from decoysweep.lab.log.folder import StoredLog, read_log
 from decoysweep.lab.log.schema import to_frame
 from decoysweep.results.conditions import meeting
-from decoysweep.results.logs.published import published_lengths
+from decoysweep.results.logs.published import comparison_table, published_lengths
 from decoysweep.results.stacking import stacked
 
-_TABLES = ("blocks", "pages")
+_TABLES = ("blocks", "compare", "pages")
 # `read_table` has this default for any folder.
 _MAIN_TABLE = (None, "key_rates")
 _OWN_TITLES = {
@@ -41,7 +41,8 @@ class Logs:
                 f"a log has no table {shorten(name)}: {suggestion(str(name), _TABLES)}"
             )
         tables = [to_frame(log.pages if name == "pages" else log.timed()) for log in self.stored()]
-        return select_blocks(stacked(self.folders, tables), where)
+        rows = select_blocks(stacked(self.folders, tables), where)
+        return comparison_table(rows) if name == "compare" else rows
 
     def annotated(
         self, name: str | None = None, where: Sequence[str] = (), clock_rate_hz: float | None = None

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.keyrate.plans.settings import is_one_half
 from decoysweep.lab.compare.comparison import CEILING
 from decoysweep.lab.log.folder import StoredLog
 from decoysweep.lab.log.schema import to_frame
@@ -31,7 +32,7 @@ def log_methods(log: StoredLog) -> Methods:
     settings = _settings(log)
     if scored.empty or settings.empty:
         return Methods(["No block has a proved key length, so there is no analysis to describe."])
-    said = [*_result(blocks, settings), *_analysis(log, scored, settings)]
+    said = [*_result(blocks, settings), *_analysis(scored, settings)]
     compared = {name for each in comparisons_in(blocks) if each for name in each.entries}
     said += sentences.closed_forms(compared, {len(each) - 1 for each in settings["intensities"]})
     if CEILING in compared:
@@ -58,11 +59,11 @@ def _result(blocks: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
     )
 
 
-def _analysis(log: StoredLog, scored: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
+def _analysis(scored: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
     f_ec = in_words(settings["f_ec"])
     leaks = (_LEAKS[each].format(f_ec) for each in scored["leak_source"].unique() if each in _LEAKS)
     yield f"Error correction was charged {joined([*leaks] or ['as stored'])}."
-    pools_halves = not json.loads(log.settings or "{}").get("one_half")
+    pools_halves = not settings["is_one_half"].any()
     yield from sentences.transmitter(settings, pools_halves)
     yield f"The lengths {sentences.ENTROPY_ACCUMULATION}."
     is_chosen, has_free_start = scored["page"].notna().any(), scored["free_start"].any()
@@ -96,5 +97,6 @@ def _settings(log: StoredLog) -> pd.DataFrame:
             plan = json.loads(text)
             levels = sorted((max(x["intensity"].values()) for x in plan["levels"]), reverse=True)
             values = defaults | plan["settings"] | {"intensities": levels}
+            values["is_one_half"] = is_one_half(plan["settings"])
             rows.append({name: hashable(value) for name, value in values.items()})
     return pd.DataFrame(rows, dtype=object).drop_duplicates()

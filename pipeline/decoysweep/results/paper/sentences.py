@@ -7,7 +7,7 @@ import pandas as pd
 
 from decoysdp.protocols import BUILT_IN
 from decoysweep.common.spec_words import OPTIMISE
-from decoysweep.inputs.parameters.declarations import PARAMETERS
+from decoysweep.inputs.parameters.declarations import PARAMETERS, RANGES, is_ideal
 from decoysweep.results.sweeps.settings import written
 
 _MOST_LISTED = 3
@@ -69,8 +69,9 @@ def joined(items: Iterable[str], is_distinct: bool = True) -> str:
 
 
 def is_set(settings: pd.DataFrame, name: str) -> bool:
-    """Whether any row has this key off its default."""
-    return name in settings and bool({*settings[name]} - {"", PARAMETERS[name].default})
+    """Whether any row has this key off its default, and if it is a range, of some width."""
+    values = {*settings[name]} - {"", PARAMETERS[name].default}
+    return any(name not in RANGES or not is_ideal(name, each) for each in values)
 
 
 def in_words(values: Iterable[Any]) -> str:

@@ -8,7 +8,7 @@ from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
 from decoysweep.results.paper import sentences
 from decoysweep.results.paper.methods import Methods
 from decoysweep.results.paper.sentences import is_set, joined, phrases
-from decoysweep.results.sweeps.settings import is_finite, searched_in
+from decoysweep.results.sweeps.settings import is_finite, pools_correlated_halves, searched_in
 
 _LINK = {
     "distance_km": "{} km of fibre",
@@ -86,7 +86,8 @@ def _simulation(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
 
 def _own_analysis(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
     finite, methods = is_finite(table), table["decoy_method"]
-    pools_halves = bool((table["phase_model"][finite] == "correlated").any())
+    versions = table["method_version"][finite & (table["phase_model"] == "correlated")]
+    pools_halves = any(map(pools_correlated_halves, versions.unique()))
     yield from sentences.transmitter(settings, pools_halves)
     if finite.any():
         yield f"The lengths that decoysweep proves {sentences.ENTROPY_ACCUMULATION}."

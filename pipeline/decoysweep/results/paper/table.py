@@ -26,6 +26,7 @@ _DIGITS = 4
 # A printed bound must still be a bound.
 _ROUNDING = dict.fromkeys(("key_rate", "bits_per_second", "entropy", "lower"), ROUND_FLOOR)
 _ROUNDING |= {"upper": ROUND_CEILING}
+_COUNTS = ("sifted_bits", "vacuum_events", "single_photon_events")
 _OF_A_LOG = (
     *("folder", "block", "distance_km", "link_loss_db", "pulses", "sifted_bits"),
     *("error_rate", "leak", "key_length", "bits_per_second", "forecast"),
@@ -97,8 +98,8 @@ def _number(name: str, value: Any) -> str:
     """
     if name == "error_rate":
         return f"{100 * value:.2f}"
-    if not isinstance(value, float) or name == "sifted_bits":
-        return f"{int(value):,}"
+    if not isinstance(value, float) or name in _COUNTS:
+        return f"{round(value):,}"
     if value and name in _ROUNDING:
         rounded = Context(_DIGITS, _ROUNDING[name]).create_decimal(repr(float(value)))
         return f"{float(rounded):.{_DIGITS - 1}e}"

@@ -12,16 +12,15 @@ from decoysweep.common.plot_style import title_of
 from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.common.store.location import Location
 from decoysweep.inputs.parameters.declarations import PARAMETERS
-from decoysweep.lab.compare.comparison import summed
 from decoysweep.lab.log.folder import read_log
 from decoysweep.lab.log.schema import to_frame
-from decoysweep.lab.log.total import cautions_of, in_the_total, times_of, total_of
+from decoysweep.lab.log.total import cautions_of, times_of, total_of
 from decoysweep.lab.remedies import CAUTION
-from decoysweep.results.logs.published import comparisons_in, published_lengths
+from decoysweep.results.logs.published import compared_total, published_lengths
 from decoysweep.results.logs.tables import block_title
 from decoysweep.results.logs.verification import verify_log
 from decoysweep.results.paper.log_methods import log_methods
-from decoysweep.results.report.causes import causes_table, counted
+from decoysweep.results.report.causes import causes_table
 from decoysweep.results.report.content import (
     Chart,
     Content,
@@ -159,12 +158,10 @@ def _chart(blocks: pd.DataFrame) -> Chart:
 
 
 def _compared(blocks: pd.DataFrame) -> list[Table]:
-    comparisons = comparisons_in(in_the_total(blocks))
-    if not any(comparisons):
+    if (total := compared_total(blocks)) is None:
         return []
-    total = summed(filter(None, comparisons))
     header, rows = total.table()
-    scope = f"These are sums over {counted(sum(map(bool, comparisons)), 'block')} with key."
+    scope = "These are sums over the blocks, with the same leak and ε."
     table = Table(
         title="Beside the published analyses",
         note=" ".join([scope] * bool(rows) + [*total.notes]),

@@ -54,7 +54,7 @@ function readByKey(event) {
   const places = readablePlaces();
   const now = places.indexOf(placeRead);
   const steps = { ArrowRight: now + 1, ArrowLeft: now - 1, Home: 0, End: Infinity };
-  if (event.key === "Escape") clearReadout();
+  if (["Escape", "Tab"].includes(event.key)) clearReadout();
   if (!(event.key in steps) || event.altKey || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
   read(places[Math.max(0, Math.min(steps[event.key], places.length - 1))]);
@@ -65,6 +65,5 @@ plot.addEventListener("pointerdown", readAtPointer);
 plot.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && clearReadout());
 plot.addEventListener("pointercancel", clearReadout);
 plot.addEventListener("keydown", readByKey);
-plot.addEventListener("blur", (event) => event.target.matches(":hover") || clearReadout());
 // Plotly would take a swipe for a zoom, but it is meant to scroll the page.
 plot.addEventListener("touchstart", (event) => event.stopPropagation(), { capture: true, passive: true });
