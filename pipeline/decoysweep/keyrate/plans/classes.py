@@ -3,11 +3,13 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
 from decoysdp.errors import InputError
-from decoysdp.finite.rounds import Round, key_pairs
+from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 from decoysdp.protocols import Protocol
 from decoysweep.inputs.counts.bases import z_and_x
@@ -30,8 +32,16 @@ class Label:
 
 
 def pairs_of(protocol: Protocol, announcement: int) -> frozenset[Pair]:
-    states, clicks = key_pairs(protocol.announcements[announcement])
-    return frozenset((i, j) for i in states.ravel().tolist() for j in clicks.tolist())
+    each = protocol.announcements[announcement]
+    return _kept_and_agreeing(tuple(each.states), tuple(each.outcomes))[0]
+
+
+@lru_cache(maxsize=64)
+def _kept_and_agreeing(
+    states: tuple[int, ...], outcomes: tuple[int, ...]
+) -> tuple[frozenset[Pair], frozenset[Pair]]:
+    clicks = [j - 1 for j in outcomes]
+    return frozenset(product(states, clicks)), frozenset(zip(states, clicks, strict=True))
 
 
 def recorded_announcements(table: Table, protocol: Protocol) -> Array:
@@ -102,13 +112,17 @@ def key_tallies(
     levels: Sequence[Level], protocol: Protocol, announcement: int
 ) -> tuple[float, float]:
     """The rounds of one announcement whose key values agree, and those where they differ."""
-    each, kept = protocol.announcements[announcement], pairs_of(protocol, announcement)
-    agreeing = {(i, j - 1) for i, j in zip(each.states, each.outcomes, strict=True)}
-    tallies = [tally for level in levels for tally in level.tallies if tally.pairs & kept]
-    return (
-        sum(tally.count for tally in tallies if tally.pairs & agreeing),
-        sum(tally.count for tally in tallies if not tally.pairs & agreeing),
-    )
+    each = protocol.announcements[announcement]
+    kept, agreeing = _kept_and_agreeing(tuple(each.states), tuple(each.outcomes))
+    right: float = 0
+    wrong: float = 0
+    for level in levels:
+        for tally in level.tallies:
+            if not tally.pairs.isdisjoint(agreeing):
+                right += tally.count
+            elif not tally.pairs.isdisjoint(kept):
+                wrong += tally.count
+    return right, wrong
 
 
 def fingerprint(table: Table, protocol: Protocol) -> str:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +63,7 @@ class KeyPlan(ShownInNotebooks):
     def is_for_one_half(self) -> bool:
         return is_one_half(self.settings)
 
-    @property
+    @cached_property
     def security(self) -> Security:
         return security_of(self.settings)
 

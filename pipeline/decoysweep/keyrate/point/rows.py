@@ -30,7 +30,7 @@ def solved(
     cells = list(product(protocol.state_names, protocol.outcome_names))
     yields = [
         {"block": block.tag.block, "state": state, "outcome": outcome, "lower": low, "upper": high}
-        for block in rate.blocks
+        for block in rate.tags
         for (state, outcome), low, high in zip(
             cells,
             block.yields.lower.ravel().tolist(),

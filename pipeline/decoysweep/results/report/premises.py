@@ -16,8 +16,7 @@ from decoysweep.keyrate.premises.devices import device_premises
 from decoysweep.keyrate.premises.numbering import Premise, numbered
 from decoysweep.lab.log.folder import StoredLog
 from decoysweep.lab.log.pages import Pages
-from decoysweep.results.report.settings_table import values_text
-from decoysweep.results.sweeps.settings import is_finite
+from decoysweep.results.sweeps.settings import is_finite, values_text
 
 _SIMULATED = (
     "The figures are for a simulated link that keeps to the spec, with exactly the expected "
