@@ -13,7 +13,9 @@ from decoysweep import (
     make_plan,
     simulate_counts,
 )
+from decoysweep.cli.counts_flags import keywords_of
 from decoysweep.lab.block.block_key import key_of_block
+from decoysweep.lab.block.given_settings import checked_settings
 from decoysweep.lab.block.key_request import opened_log
 from decoysweep.lab.book.pages import Shelf
 from simulated_lab import block, by_basis
@@ -142,3 +144,23 @@ def test_a_plan_that_lacks_a_setting_refuses_it(table, setting):
     for keywords in (setting, {"spec": link | setting}):
         with pytest.raises(InputError, match=next(iter(setting))):
             key_of(table, plan=plan, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "values"),
+    [
+        ("patterning_lags", "1,1,1", (1, 1, 1)),
+        ("patterning_lags", "1,0.5", (1, 0.5)),
+        ("patterning_lags", "1;0,5", (1, 0.5)),
+        ("decoy_tolerances", "0,0", (0, 0)),
+        ("decoy_tolerances", "0,05", (0.05,)),
+        ("decoy_tolerances", "0 0,05", (0, 0.05)),
+    ],
+)
+def test_a_flags_list_may_have_decimal_commas(name, text, values):
+    assert checked_settings(keywords_of({name: text}), 0.99, True) == {name: values}
+
+
+def test_lags_with_no_patterning_get_a_warning(table):
+    with pytest.warns(UserWarning, match="patterning_lags: changes nothing"):
+        key_of(table, **STATED, q=1, patterning_lags=[1, 0.5])

@@ -109,6 +109,7 @@ def _value(name: str, text: Any) -> Any:
     if name not in PARAMETERS or not PARAMETERS[name].is_list:
         return text
     text = text.strip("[] ")
-    has_decimal_commas = name not in ("blocks", "patterning_lags") and "." not in text
-    items = text.replace(";", " ").replace(", ", " ")
-    return (items if has_decimal_commas else items.replace(",", " ")).split()
+    items = text.replace(";", " ").replace(", ", " ").split()
+    is_whole = name in ("blocks", "patterning_lags") or not text.strip("0,")
+    has_decimal_commas = "." not in text and name != "blocks" and (len(items) > 1 or not is_whole)
+    return items if has_decimal_commas else " ".join(items).replace(",", " ").split()

@@ -13,6 +13,7 @@ from decoysweep.inputs.parameters.keywords import BlockKeywords
 from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.inputs.specs.spec import SpecSource
 from decoysweep.keyrate.plans.key_plan import KeyPlan
+from decoysweep.lab.block.given_settings import keywords_among
 from decoysweep.lab.block.key_request import opened_log
 from decoysweep.lab.log.reported import reported
 from decoysweep.lab.log.scoring import Placement, score_log
@@ -84,10 +85,7 @@ def key_from_counts(
         `forecast`, `key_length` is empty, and the column `forecast` has the figure. Among many
         blocks, one that cannot be read is `refused`. `summarise` gives the total.
     """
-    keywords = {**settings, "spec": spec, "levels": levels, "columns": columns, "ignore": ignore}
-    keywords |= {"key_basis": key_basis, "sent_is": sent_is, "unrecorded": unrecorded}
-    keywords |= {"running_totals": running_totals, "hidden_rows": hidden_rows}
-    keywords |= {"ignore_text": ignore_text}
+    keywords = keywords_among(locals())
     log, request = opened_log(
         counts, keywords, plan, leak, one_half, confidence, free_start, compare
     )

@@ -13,6 +13,7 @@ from decoysweep.inputs.parameters.keywords import BlockKeywords
 from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.inputs.specs.spec import SpecSource
 from decoysweep.keyrate.plans.key_plan import KeyPlan, check_plan_path
+from decoysweep.lab.block.given_settings import keywords_among
 from decoysweep.lab.block.key_request import key_request
 from decoysweep.lab.block.results import KeyLength, per_second
 from decoysweep.lab.book.pages import Shelf
@@ -71,10 +72,7 @@ def key_length_from_counts(
         The length or the forecast. A forecast's `plan` is for the later blocks, and `notes` say
         how the table was read.
     """
-    keywords = {**settings, "spec": spec, "levels": levels, "columns": columns, "ignore": ignore}
-    keywords |= {"key_basis": key_basis, "sent_is": sent_is, "unrecorded": unrecorded}
-    keywords |= {"running_totals": running_totals, "hidden_rows": hidden_rows}
-    keywords |= {"ignore_text": ignore_text}
+    keywords = keywords_among(locals())
     analysis = length_analysis(counts, keywords, confidence, plan, save_plan)
     return saving_its_plan(analysis.of_one(block), save_plan)
 

@@ -14,7 +14,11 @@ from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.inputs.specs.spec import SpecSource
 from decoysweep.lab.block.asymptotic_rate import measured_rate
 from decoysweep.lab.block.cautions import held_warnings
-from decoysweep.lab.block.given_settings import FOR_LATER_BLOCKS, settings_and_reading
+from decoysweep.lab.block.given_settings import (
+    FOR_LATER_BLOCKS,
+    keywords_among,
+    settings_and_reading,
+)
 from decoysweep.lab.block.results import MeasuredRate, per_second
 from decoysweep.lab.log_analysis import LogAnalysis
 from decoysweep.lab.remedies import explained
@@ -64,10 +68,7 @@ def key_rate_from_counts(
         A `KeyRate` in bits per signal pulse, with the test of `fit`, `notes` on how the table was
         read, and where there is no key, the remedies that work as its `suspects`.
     """
-    keywords = {**settings, "spec": spec, "levels": levels, "columns": columns, "ignore": ignore}
-    keywords |= {"key_basis": key_basis, "sent_is": sent_is, "unrecorded": unrecorded}
-    keywords |= {"running_totals": running_totals, "hidden_rows": hidden_rows}
-    keywords |= {"ignore_text": ignore_text}
+    keywords = keywords_among(locals())
     return rate_analysis(counts, keywords, confidence).of_one(block)
 
 

@@ -24,7 +24,7 @@ def measured_rate(setup: Setup) -> MeasuredRate:
     """With no remedies. Counts that are not those of the device get no rate."""
     if setup.table.has_unopened:
         raise InputError(
-            "counts with unopened rounds are a finite block: give --finite, or use key"
+            "counts with undisclosed key rounds are a finite block: give --finite, or use key"
         )
     rate = _by_joint_problem(setup) if setup.is_joint else _by_intervals(setup)
     if rate.status == "infeasible":

@@ -96,7 +96,7 @@ def fitted_round(setup: Setup) -> Round:
     round_ = setup.round(gives_key, _FITTED_SHARE)
     opened, unopened = opened_share(table, round_)
     if not opened:
-        raise InputError("no key round is opened, so the counts show no error rate to plan for")
+        raise InputError("no key round is disclosed, so the counts show no error rate to plan for")
     round_ = replace(
         round_, test_fraction=given.get("test_fraction") or opened / (opened + unopened)
     )

@@ -12,6 +12,7 @@ from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.inputs.parameters.named_files import DeviceText
 from decoysweep.inputs.parameters.plugins import DEVICE, has_active_receiver
 from decoysweep.inputs.parameters.point import known_name
+from decoysweep.inputs.parameters.source_rules import lags_of
 from decoysweep.inputs.parameters.values import checked_setting
 from decoysweep.keyrate.plans.settings import ADDED_SETTINGS
 from decoysweep.lab.block.by_decoy import is_within_range
@@ -25,6 +26,11 @@ if TYPE_CHECKING:
 FOR_LATER_BLOCKS = ("pulses", "decoy_probabilities")
 _FOR_THE_READER = (*FOR_LATER_BLOCKS, "signal_intensity", "z_probability", "bob_z_probability")
 _MAY_BE_FOUND = ("signal_intensity", "test_fraction")
+
+
+def keywords_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """From a public function's arguments: its `settings`, its `spec` and its reading's options."""
+    return {**arguments["settings"], **{name: arguments[name] for name in ("spec", *OPTIONS)}}
 
 
 def settings_and_reading(
@@ -41,6 +47,8 @@ def settings_and_reading(
     if (spec := keywords.get("spec")) is not None:
         designed, intensities, caveats = spec_settings(spec, given, plan is not None)
     known = designed | given
+    if "patterning_lags" in given and plan is None and not lags_of(known):
+        warn("patterning_lags: changes nothing, since patterning and decoy_patterning are 0")
     designed.pop("pulses", None)  # for a table that has none, and not a size to plan for
     if plan is not None:
         _check_intensities(intensities, plan)

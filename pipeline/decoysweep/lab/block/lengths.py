@@ -13,7 +13,6 @@ import numpy as np
 from decoysdp.errors import InputError, SolverError
 from decoysdp.finite.plan import Length, Plan
 from decoysweep.keyrate.plans.key_plan import KeyPlan
-from decoysweep.keyrate.plans.settings import security_of
 from decoysweep.lab.block.leak import Leak
 from decoysweep.lab.block.results import KeyLength
 from decoysweep.lab.block.scheme import Scheme
@@ -81,7 +80,7 @@ def length_if_longer(result: KeyLength, pulses: float, shelf: Shelf) -> int:
 
 
 def _best_page(book: Book, counts: Sequence[float], share: Fraction) -> tuple[Choice, Plan]:
-    secrecy = max(security_of(book.settings).epsilon_secrecy * float(share), math.ulp(0))
+    secrecy = max(book.security.epsilon_secrecy * float(share), math.ulp(0))
     choices = best_choices(book, np.array(counts, float), secrecy)
     choice = next((each for each in choices if each.weight and book.is_proved(each.page)), None)
     if not (choice and (page := book.plan(choice.page))):

@@ -96,7 +96,7 @@ def set_up(
         if "z_probability" in given and (
             found := sent_probabilities.disagreement(table.levels, protocol, confidence)
         ):
-            warn(f"z_probability: {found}; Alice's chances are taken from the counts")
+            warn(f"z_probability: {found}; Alice's probabilities are taken from the counts")
     elif found := sent_probabilities.disagreement(table.levels[:1], protocol, confidence):
         _object_to_z(found, given)
     signal, *decoys = (level.intensity for level in table.levels)

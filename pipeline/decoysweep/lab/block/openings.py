@@ -1,4 +1,4 @@
-"""The key rounds that were opened as tests, as the table shows them and as the round has them."""
+"""The key rounds that were disclosed for parameter estimation, which a table calls `opened`."""
 
 import numpy as np
 
@@ -25,8 +25,8 @@ def check_opened_share(table: Table, round_: Round, confidence: float) -> None:
     rounds, stated = opened_share(table, round_), round_.test_fraction
     if contradicts(rounds, [stated, 1 - stated], confidence):
         raise RefusedError(
-            f"test_fraction: is {stated:.4g}, but the counts open {rounds[0] / sum(rounds):.4g} "
-            "of the key rounds"
+            f"test_fraction: is {stated:.4g}, but the counts disclose "
+            f"{rounds[0] / sum(rounds):.4g} of the key rounds"
         )
 
 
@@ -35,7 +35,7 @@ def check_openings(table: Table, round_: Round, confidence: float, whose: str) -
     if table.has_unopened and round_.tallied:
         raise RefusedError(
             "key_rounds: tallied needs the errors of all key rounds, and the counts have "
-            "unopened ones whose errors are not known"
+            "undisclosed ones whose errors are not known"
         )
     if table.has_unopened:
         check_opened_share(table, round_, confidence)
@@ -44,10 +44,10 @@ def check_openings(table: Table, round_: Round, confidence: float, whose: str) -
         for number in level.unopened:
             if key_classes[number] and any(key_tallies([level], round_.protocol, number)):
                 raise RefusedError(
-                    "the counts say that every key round was opened, so none is secret"
+                    "the counts say that every key round was opened (disclosed), so none is secret"
                 )
     if round_.test_fraction and table.is_counted:
         raise RefusedError(
-            f"{whose} opens {round_.test_fraction:.4g} of the key rounds, and the counts do not "
-            "say which: add a column opened, or rows with the outcome unopened"
+            f"{whose} discloses {round_.test_fraction:.4g} of the key rounds, and the counts do "
+            "not say which: add a column opened, or rows with the outcome unopened"
         )

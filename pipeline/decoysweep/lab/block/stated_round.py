@@ -107,7 +107,9 @@ def _is_tallied(table: Table, gives_key: Array, given: Mapping[str, Any]) -> boo
     pairs = zip(table.levels, gives_key, strict=True)
     lists_unopened = any(keyed[number] for level, keyed in pairs for number in level.unopened)
     if given.get("key_rounds") == "tallied" and lists_unopened:
-        raise InputError("key_rounds: tallied needs the errors of all key rounds, with none opened")
+        raise InputError(
+            "key_rounds: tallied needs the errors of all key rounds, with none disclosed"
+        )
     return not (lists_unopened or given.get("test_fraction") or given.get("key_rounds") == "hidden")
 
 
@@ -129,9 +131,9 @@ def _needs(
     needs = {
         f"the probabilities that Alice draws with, in {' and '.join(absent)} or a column "
         "probability": absent,
-        "the chance that a key round is opened, in --test-fraction": has_opened
+        "the probability that a key round is disclosed, in --test-fraction": has_opened
         and given.get("test_fraction") is None,
-        "--key-bases both, since some rounds in X stayed unopened": has_secret_x
+        "--key-bases both, since some rounds in X were not disclosed": has_secret_x
         and not is_pooled
         and "key_bases" not in given,
         _POOLED: table.is_counted and is_pooled and "key_bases" not in given,
