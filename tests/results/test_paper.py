@@ -183,6 +183,12 @@ FINITE = {"arqand", "kamin", "sutter"}
         ({"decoy_phase_deg": 20.0}, FINITE, "the bound for a decoy's phase"),
         ({"decoy_tolerances": (0.0, 0.05)}, FINITE, "devices within tolerances"),
         ({"discrete_phases": 8}, FINITE, "the bound for discrete phases"),
+        (
+            {"phase_model": "correlated", "patterning": 0.01},
+            {*FINITE, "dupuis"},
+            "under patterning",
+        ),
+        ({"decoy_intensities": (), "decoy_probabilities": ()}, FINITE, "and no decoy."),
         ({"g2": 0.01}, FINITE, "the bound for a sub-Poissonian source"),
         ({"test_misalignment": 0.03}, FINITE, "0.03 in the test basis"),
         ({"decoy_method": "wiesemann"}, {"wiesemann"}, "does not prove"),

@@ -36,7 +36,7 @@ def comparison_table(blocks: pd.DataFrame) -> pd.DataFrame:
     if "folder" in blocks:
         raise InputError("table: compare is of one folder, since two may hold the same blocks")
     if (total := compared_total(blocks)) is None or not total.entries:
-        cause = " ".join(total.absences) if total else "Score the log with `key --compare`."
+        cause = " ".join(total.notes) if total else "Score the log with `key --compare`."
         raise InputError(f"table: compare has no rows. {cause}")
     rows = [{"analysis": TITLES[name], **vars(entry)} for name, entry in total.entries.items()]
     rows.insert(

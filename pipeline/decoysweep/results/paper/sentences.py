@@ -8,6 +8,7 @@ import pandas as pd
 from decoysdp.protocols import BUILT_IN
 from decoysweep.common.spec_words import OPTIMISE
 from decoysweep.inputs.parameters.declarations import PARAMETERS, RANGES, is_ideal
+from decoysweep.inputs.parameters.source_rules import lags_of
 from decoysweep.results.sweeps.settings import written
 
 _MOST_LISTED = 3
@@ -121,11 +122,11 @@ def transmitter(settings: pd.DataFrame, pools_halves: bool) -> Iterator[str]:
     for phrase in phrases(settings, {"g2": "a g²(0) of at most {}"}):
         opening = "In some cases the" if len(lasers) else "The"
         yield f"{opening} source is sub-Poissonian, with {phrase}."
-    if (lasers["phase_model"] == "correlated").any():
+    if not _is_patterned(lasers[lasers["phase_model"] == "correlated"]).all():
         yield "Correlations between neighbouring phases follow Currás-Lorenzo et al. @curras."
     ranges = phrases(settings, {name: x for name, x in _RANGES.items() if is_set(settings, name)})
     yield (
-        f"The analysis allows for {joined(ranges)}, and otherwise takes the devices as exact."
+        f"The analysis allows for {joined(ranges)}. Otherwise it takes the devices as exact."
         if ranges
         else "Intensities, states and detectors were taken as exactly those stated."
     )
@@ -138,6 +139,8 @@ def own_arguments(settings: pd.DataFrame, pools_halves: bool) -> Iterator[str]:
     yield from (words for name, words in _OWN_ARGUMENTS.items() if is_set(settings, name))
     if _has_groups(settings, pools_halves):
         yield "the pooling of dependent rounds into one key"
+    if _is_patterned(settings[settings["phase_model"] == "correlated"]).any():
+        yield "the treatment of correlated phases under patterning"
     if (settings["key_rounds"] == "tallied").any():
         yield "the use of error counts that are announced after error correction"
 
@@ -161,8 +164,15 @@ def closed_forms(names: Collection[str], decoys: Collection[int]) -> Iterator[st
 
 
 def _has_groups(settings: pd.DataFrame, pools_halves: bool) -> bool:
-    has_patterning = is_set(settings, "patterning") or is_set(settings, "decoy_patterning")
-    return has_patterning or (pools_halves and (settings["phase_model"] == "correlated").any())
+    has_halves = pools_halves and (settings["phase_model"] == "correlated").any()
+    return bool(has_halves or _is_patterned(settings).any())
+
+
+def _is_patterned(settings: pd.DataFrame) -> pd.Series:
+    """For each kind of row."""
+    kinds = settings[["patterning", "decoy_patterning", "patterning_lags"]].drop_duplicates()
+    given = ({name: x for name, x in row.items() if x != ""} for row in kinds.to_dict("records"))
+    return pd.Series([lags_of(each) > 0 for each in given], dtype=bool)
 
 
 def _to_six_digits(value: float) -> float:

@@ -75,7 +75,13 @@ def _simulation(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
         del link["attenuation_db_per_km"]
     fading = ["a loss that varies over the block"] * is_set(settings, "loss_profile_db")
     yield f"The link has {joined([*phrases(settings, link), *fading])}."
-    yield f"We used {joined(phrases(settings, _CHOICES))}."
+    has_decoys = any(len(each) for each in table["decoy_intensities"])
+    choices = {name: form for name, form in _CHOICES.items() if has_decoys or "decoy" not in name}
+    others = ["no decoy"] * (not has_decoys)
+    others += ["key from both bases"] * is_set(settings, "key_bases")
+    if is_set(settings, "test_fraction"):
+        choices["test_fraction"] = "a share of {} of the key rounds disclosed"
+    yield f"We used {joined([*phrases(settings, choices), *others])}."
     if searched := {name.partition("[")[0]: 0 for row in searched_in(table) for name in row}:
         words = (_SEARCHED.get(name, name) for name in searched)
         yield f"At each point we optimised {joined(words)}."

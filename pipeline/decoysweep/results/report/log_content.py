@@ -1,17 +1,13 @@
 """A log's report."""
 
-import json
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from decoysdp.errors import InputError
 from decoysweep.common.plot_style import title_of
-from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.common.store.location import Location
-from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.lab.log.folder import read_log
 from decoysweep.lab.log.schema import to_frame
 from decoysweep.lab.log.total import cautions_of, times_of, total_of
@@ -29,6 +25,7 @@ from decoysweep.results.report.content import (
     quantity_of,
 )
 from decoysweep.results.report.premises import log_premises
+from decoysweep.results.report.settings_table import log_settings_table
 from decoysweep.results.report.verdict import Progress, sample_of, verdict_of
 
 _FORMS = {
@@ -55,12 +52,6 @@ _COLOURS = {
     "refused": "#D55E00",
     _REPEAT: "#777777",
 }
-_MEANINGS = {
-    "book": "The version of the fixed family that each block's tradeoff function is from.",
-    "plan": "A checksum of the plan, or tradeoff function, that scored the blocks.",
-    "levels": "The intensity of each setting that the table names.",
-    "confidence": "That of the test of fit.",
-}
 # Beyond this, times count from some epoch, and their leading digits say nothing.
 _LATEST_OWN_TIME = 1e8
 
@@ -73,7 +64,7 @@ def log_content(location: Location, verify_all: bool, progress: Progress | None)
     if "bits_per_second" not in blocks:
         blocks["bits_per_second"] = np.nan
     verified = verify_log(location.address, progress, sample_of(len(blocks), verify_all).tolist())
-    settings, devices = _settings(log.settings, location)
+    settings, devices = log_settings_table(log.settings, location)
     return Content(
         title="Key from a log of blocks",
         folder=location.label,
@@ -177,31 +168,3 @@ def _without_key(blocks: pd.DataFrame) -> Table:
     table = causes_table("Blocks with no key", lost, "block", lambda row: lost["block"][row])
     has_remedies = any(len(each.cells) > 1 for each in table.groups)
     return replace(table, note=f"{table.note} {CAUTION}") if has_remedies else table
-
-
-def _settings(text: str | None, location: Location) -> tuple[Table, dict[str, str]]:
-    """The table, and apart from it any device file."""
-    try:
-        stated: dict[str, Any] = {**json.loads(text or "{}")}
-    except (ValueError, TypeError):
-        raise InputError(f"{location.label}: its settings are damaged") from None
-    devices = {}
-    if str(stated.get("protocol")).startswith("{"):
-        devices["Device"], stated["protocol"] = stated["protocol"], "device"
-    meanings = _MEANINGS | {name: each.meaning for name, each in PARAMETERS.items()}
-    names = [name for name in PARAMETERS if name in stated] + sorted(stated.keys() - PARAMETERS)
-    table = Table(
-        title="Spec",
-        note="The settings that the blocks were scored with. Any other key has its default.",
-        header=["Key", "Value", "Meaning"],
-        groups=[Rows([[x, _text(stated[x]), meanings.get(x, "")] for x in names])],
-        text_columns=[0, 1, 2],
-        prose_columns=[2],
-    )
-    return table, devices
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{name}={_text(each)}" for name, each in value.items())
-    return as_in_a_spec(value)
