@@ -9,7 +9,7 @@ depend on the clicks, so a page that is known costs one dot product.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -19,7 +19,6 @@ from decoysdp.numerics.linalg import Array
 from decoysweep.lab.book import grid
 from decoysweep.lab.book.climbing import climbed, moved
 from decoysweep.lab.book.grid import Page, Place
-from decoysweep.lab.book.links import Link
 from decoysweep.lab.book.pages import Book
 from decoysweep.lab.book.skew import SKEW_AXES, skewed
 
@@ -86,13 +85,6 @@ def best_choices(book: Book, counts: Array, epsilon_secrecy: float) -> Iterator[
     for page in sorted(tried, key=tried.__getitem__, reverse=True):
         if offer := offer_of(page, least, secrecy_bits):
             yield offer.choice
-
-
-def fitted_link(book: Book, counts: Sequence[float]) -> Link:
-    """The straight link of the book that is most like these counts."""
-    pulses = math.fsum(counts)
-    guess = _first_guess(book, pulses, pulses - counts[0], grid.first_step_over(pulses))
-    return _likeliest(book, np.array(counts, float), guess, _NOISE).link
 
 
 def _offer(book: Book, page: Page, least_step: int, secrecy_bits: float) -> _Offer | None:

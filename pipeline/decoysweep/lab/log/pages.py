@@ -91,9 +91,3 @@ def _premises(
     found = premises_of(plan, leak, pulses, Fraction(weight), page is not None, **options)
     (place,) = (n for n, each in enumerate(found) if leak.premise in each)
     return tuple(map(sys.intern, found)), place, leak.premise
-
-
-def reported(log: Any, said: Any = ()) -> Any:
-    from decoysweep.lab.log import reported
-
-    return reported.reported(log, said)

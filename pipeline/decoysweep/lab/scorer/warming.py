@@ -10,17 +10,19 @@ import numpy as np
 from decoysdp.errors import InputError
 from decoysweep.lab.block.results import KeyLength
 from decoysweep.lab.book import grid
+from decoysweep.lab.book.links import Link
 from decoysweep.lab.book.pages import Book
-from decoysweep.lab.book.search import best_choices, fitted_link
+from decoysweep.lab.book.search import best_choices
 from decoysweep.lab.log.link_figures import link_figures
 
 Span = float | Sequence[float] | None
 Ends = tuple[float, float]
 
 # It is done once this many blocks in a row have needed nothing new.
-_QUIET_BLOCKS = 400
-_MOST_BLOCKS = 20_000
-_BACKGROUND_SPREAD = 3.0  # either way, since a few dark counts tell their rate poorly
+_QUIET_BLOCKS = 1500
+_MOST_BLOCKS = 30_000
+_STRAIGHT, _DIM = grid.Page(0, 0, 0, 0).link, 1e-6
+_BACKGROUND_SPREAD = 2.0  # either way, since a few dark counts tell their rate poorly
 
 
 def checked_span(name: str, span: Span, low: float, high: float) -> Ends | None:
@@ -38,11 +40,11 @@ def warm_book(
     """The number of pages that it solved. The block `like` gives the dark counts, and each range
     that is None."""
     assert like.table and like.page and like.plan
-    seen, link = link_figures(like.table, book.round.protocol), fitted_link(book, like.fit.counts)
-    seen_loss = seen.get("loss_db", link.loss_db)
+    seen = link_figures(like.table, book.round.protocol)
+    seen_loss, generator = seen.get("loss_db", 0.0), np.random.default_rng(0)
     loss_db, pulses = loss_db or (seen_loss, seen_loss), pulses or (like.pulses, like.pulses)
     error_rate = error_rate or (min(seen["error_rate"] or 0.0, 0.5),) * 2
-    dark, generator = link.background * 10 ** (-seen_loss / 10), np.random.default_rng(0)
+    dark = _dark_light(book, like.fit.counts, seen_loss)
     # What the block's start and its table's layout leave of ε_sec.
     step = grid.first_step_over(sum(like.counts))
     share = like.weight / grid.weight(like.page, step, book.groups)
@@ -51,13 +53,7 @@ def warm_book(
     for _ in range(_MOST_BLOCKS):
         loss, errors = generator.uniform(*loss_db), _between(generator, *error_rate)
         spread = _BACKGROUND_SPREAD ** generator.uniform(-1, 1)
-        made_up = replace(
-            link,
-            loss_db=loss,
-            test_errors=errors,
-            key_errors=errors,
-            background=dark * spread * 10 ** (loss / 10),
-        )
+        made_up = _link(loss, errors, dark * spread)
         size, work_before = round(_between(generator, *pulses)), book.solves() + book.proofs()
         counts = generator.poisson(size * book.link_chances(made_up)).astype(float)
         counts[0] = max(size - counts[1:].sum(), 0)
@@ -68,6 +64,24 @@ def warm_book(
         if quiet == _QUIET_BLOCKS:
             break
     return book.solves() - solves_before
+
+
+def _link(loss_db: float, errors: float, dark: float) -> Link:
+    """`dark` is unpolarised light at Bob, in photons a pulse, which stands for dark counts."""
+    noise = {"test_errors": errors, "key_errors": errors, "background": dark * 10 ** (loss_db / 10)}
+    return replace(_STRAIGHT, loss_db=loss_db, **noise)
+
+
+def _dark_light(book: Book, counts: Sequence[float], loss_db: float) -> float:
+    """What the faintest level's clicks show of it, or as much as their noise could hide."""
+    round_ = book.round
+    is_faint = round_.shares[:, round_.intensities.sum(axis=1).argmin()].any(axis=(1, 2))
+    unlit, lit = (
+        sum(counts) * book.link_chances(_link(loss_db, 0.0, dark))[is_faint].sum()
+        for dark in (0.0, _DIM)
+    )
+    excess = max(float(np.dot(counts, is_faint)) - unlit, math.sqrt(unlit), 0.5)
+    return float(_DIM * excess / (lit - unlit)) if lit > unlit else 0.0
 
 
 def _between(generator: np.random.Generator, low: float, high: float) -> float:
