@@ -163,7 +163,7 @@ def test_a_program_that_never_closes_its_scorer_keeps_its_blocks(tmp_path):
     program = (
         "from decoysweep import Scorer\n"
         f"scorer = Scorer(out={str(tmp_path)!r}, **{SETTINGS})\n"
-        f"for row in {ROWS[:1] + [ROWS[0] | {'time_s': 1}]}: scorer.score(row)"
+        f"for row in {[ROWS[0], ROWS[0] | {'time_s': 1}]}: scorer.score(row)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
     assert len(decoysweep.read_table(tmp_path)) == 2

@@ -158,7 +158,7 @@ class Scorer:
             pulses: The least and the greatest size of a block.
 
         Returns:
-            The number of plans that were solved.
+            The number of plans that have been solved for such blocks so far.
         """
         losses = checked_span("loss_db", loss_db, 0, 100)
         errors = checked_span("error_rate", error_rate, 0, 0.5)

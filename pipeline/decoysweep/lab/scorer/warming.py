@@ -37,8 +37,10 @@ def checked_span(name: str, span: Span, low: float, high: float) -> Ends | None:
 def warm_book(
     book: Book, like: KeyLength, loss_db: Ends | None, error_rate: Ends | None, pulses: Ends | None
 ) -> int:
-    """The number of pages that it solved. The block `like` gives the dark counts, and each range
-    that is None."""
+    """The number of pages that the book has solved by then.
+
+    The block `like` gives the dark counts, and each range that is None.
+    """
     assert like.table and like.page and like.plan
     seen = link_figures(like.table, book.round.protocol)
     seen_loss, generator = seen.get("loss_db", 0.0), np.random.default_rng(0)
@@ -49,7 +51,7 @@ def warm_book(
     step = grid.first_step_over(sum(like.counts))
     share = like.weight / grid.weight(like.page, step, book.groups)
     secrecy = max(like.plan.security.epsilon_secrecy * float(share), math.ulp(0))
-    solves_before, quiet = book.solves(), 0
+    quiet = 0
     for _ in range(_MOST_BLOCKS):
         loss, errors = generator.uniform(*loss_db), _between(generator, *error_rate)
         spread = _BACKGROUND_SPREAD ** generator.uniform(-1, 1)
@@ -63,7 +65,7 @@ def warm_book(
         quiet = quiet + 1 if book.solves() + book.proofs() == work_before else 0
         if quiet == _QUIET_BLOCKS:
             break
-    return book.solves() - solves_before
+    return book.solves()
 
 
 def _link(loss_db: float, errors: float, dark: float) -> Link:
