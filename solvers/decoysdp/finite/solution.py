@@ -28,7 +28,7 @@ from decoysdp.numerics.linalg import Array
 from decoysdp.steps import Steps, within
 
 _MAX_PROOFS = 4
-# An iterate says nothing of the optimum at a β that differs by more than this factor.
+# An iterate says little of the optimum at a β that differs by more than this factor.
 _LIKE_BETA = 2.0
 # How far a proof may fall short of the value: in gaps, and for a reduced problem, in allowed gaps.
 _BEARABLE_GAPS, _BEARABLE_TOLERANCES = 10.0, 1.5
@@ -207,10 +207,15 @@ class _Solver:
         except (SolverError, np.linalg.LinAlgError):
             return []
         proved = float(self._chances @ plan.bits_per_event) * math.log(2)
+        loss = saddle.entropy_loss(self._problem)
+        # The optimum falls as β grows, and is concave in 1/β, so another β still bounds it.
+        gain = best.here.penalty * max(best.here.beta / at.beta - 1, 0)
+        from_afar = max(best.here.value + gain - loss - proved, 0) + self._uncertainty(best)
         if not 1 / _LIKE_BETA < at.beta / best.here.beta < _LIKE_BETA:
             best = progress
         uncertainty = best.here.drift if best.is_converged else self._uncertainty(best)
-        gap = max(best.here.value - saddle.entropy_loss(self._problem) - proved, 0) + uncertainty
+        gap = max(best.here.value - loss - proved, 0) + uncertainty
+        gap = min(gap, from_afar) if best is progress else gap
         attack = at.beta * at.scalars[: layout.classes] / np.bincount(folding.classes)
         attack = attack[folding.classes]
         return [Solution(plan, saddle, proved, gap, best.here.penalty, self._problem.scale, attack)]
