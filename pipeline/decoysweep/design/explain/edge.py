@@ -18,11 +18,11 @@ from decoysweep.keyrate.point.design import Budget, Design
 from decoysweep.keyrate.point.search_space import SearchSpace
 from decoysweep.keyrate.point.window_search import WINDOW
 
-LOOSE = 1e-4
+ROUGH_TOLERANCE = 1e-3
 
 _NUDGE = 1e-5
-_ACCURACY = 3e-3
-_MAX_STEPS, _MAX_BOXES, _PATIENCE = 25, 8, 4
+_ACCURACY = 5e-3
+_MAX_STEPS, _MAX_BOXES, _PATIENCE, _FAR_OFF = 25, 8, 3, 7
 # How far one climb may move the badness, and how far a slope is trusted to reach the edge.
 _REACH, _NEAR = 3.0, 0.1
 
@@ -114,7 +114,9 @@ class _Stalled(Exception):
 
 
 def _has_stalled(trials: list[_Trial]) -> bool:
-    """Near the end the solver's own noise would keep the line search going."""
+    """The line search would go on far past the edge, or near the end in the solver's noise."""
+    if len(trials) > _FAR_OFF and all(each.edge == -np.inf for each in trials[-_FAR_OFF:]):
+        return True
     edges = [each.edge for each in trials if each.edge > -np.inf]
     earlier, latest = edges[:-_PATIENCE], edges[-_PATIENCE:]
     return bool(earlier) and max(latest) < max(earlier) + _ACCURACY
@@ -123,7 +125,7 @@ def _has_stalled(trials: list[_Trial]) -> bool:
 def _solved(design_at: Callable[[Array], Design], position: Array, near: Planned | None) -> _Trial:
     with suppress(SolverError, InputError):
         design = design_at(position)
-        if (planned := design.planned(LOOSE, near=near)).solution:
+        if (planned := design.planned(ROUGH_TOLERANCE, near=near)).solution:
             # Backward, since the badness may be at its worst.
             nearby = map(design_at, position - _NUDGE * np.eye(len(position)))
             here, *others = (margin_of(each.budget_near(planned)) for each in (design, *nearby))

@@ -12,9 +12,10 @@ from functools import cache
 from scipy.optimize import brentq
 
 from decoysdp.errors import InputError, SolverError
+from decoysdp.finite.planning import Planned
 from decoysdp.steps import run_here
 from decoysweep.design.explain.edge import (
-    LOOSE,
+    ROUGH_TOLERANCE,
     PointAt,
     farthest_edge,
     margin_of,
@@ -28,6 +29,7 @@ from decoysweep.keyrate.point.window_search import WINDOW, best_design
 # In badness, which is a logarithm.
 _ACCURACY, _ROUGH, _SETTLED = 0.005, 0.15, 0.02
 _MAX_TURNS = 12
+_TOLERANCE = 1e-4
 
 
 def limit(
@@ -41,7 +43,7 @@ def limit(
     has_slopes = settled.decoy_method == "joint" and bool(searched - {WINDOW})
     probe, step = good + 2 if guess is None else max(guess, good + 0.1), 1.0
     for turn in range(_MAX_TURNS):
-        margin = _margin_with(settled, point_at)
+        margin = _margin_with(settled, point_at, has_slopes)
         end = _root(margin, good, worst, probe, step, _ROUGH if has_slopes else _ACCURACY)
         if end is not None and has_slopes:
             end = farthest_edge(point_at, end, worst, settled)
@@ -53,8 +55,11 @@ def limit(
         # A search just past the edge may find another peak. With no slopes, it moves the edge.
         beyond = min(good + (_SETTLED if has_slopes else min(gained / 2, 1)), worst)
         for place in (beyond,) if has_slopes else (beyond, good):
-            found = _searched(point_at, place)
-            if found and _margin_with(found, point_at)(beyond if has_slopes else good) > 0:
+            found = _searched(point_at, place, any_key=has_slopes)
+            if (
+                found
+                and _margin_with(found, point_at, has_slopes)(beyond if has_slopes else good) > 0
+            ):
                 break
         else:
             break
@@ -84,16 +89,21 @@ def _root(
     return float(brentq(margin, low, high, xtol=accuracy))
 
 
-def _margin_with(settled: Point, point_at: PointAt) -> Callable[[float], float]:
+def _margin_with(settled: Point, point_at: PointAt, has_slopes: bool) -> Callable[[float], float]:
+    solved: dict[float, Planned] = {}
+
     @cache
     def margin(badness: float) -> float:
         try:
             point = with_settings_of(settled, point_at(badness))
             if point.decoy_method == "joint":
                 design = Design(point)
-                return margin_of(design.budget(design.planned(LOOSE)))
+                nearest = min(solved, key=lambda each: abs(each - badness), default=badness)
+                tolerance = ROUGH_TOLERANCE if has_slopes else _TOLERANCE
+                solved[badness] = design.planned(tolerance, near=solved.get(nearest))
+                return margin_of(design.budget(solved[badness]))
             rate = run_here(
-                best_rate(replace(point, tagging=settled.tagging), final_tolerance=LOOSE)
+                best_rate(replace(point, tagging=settled.tagging), final_tolerance=_TOLERANCE)
             )
         except (SolverError, InputError):
             return -math.inf
@@ -102,12 +112,12 @@ def _margin_with(settled: Point, point_at: PointAt) -> Callable[[float], float]:
     return lambda badness: max(margin(badness), -1.0)
 
 
-def _searched(point_at: PointAt, badness: float) -> Point | None:
+def _searched(point_at: PointAt, badness: float, any_key: bool) -> Point | None:
     try:
         point = point_at(badness)
         if point.decoy_method == "joint":
-            return run_here(best_design(point))[0].point
-        rate = run_here(best_rate(point, final_tolerance=LOOSE))
+            return run_here(best_design(point, any_key))[0].point
+        rate = run_here(best_rate(point, final_tolerance=_TOLERANCE))
     except (SolverError, InputError):
         return None
     return point.with_values({"signal_intensity": rate.intensities[0], "tagging": rate.tagging})

@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from scipy.optimize import brentq
@@ -28,7 +28,7 @@ from decoysweep.inputs.parameters.hardware_rules import with_profile_spread
 from decoysweep.inputs.parameters.point import Point, resolved_point
 from decoysweep.inputs.parameters.source_rules import lags_of, q_of
 from decoysweep.inputs.specs.spec import SpecSource, load_spec
-from decoysweep.keyrate.point.key_rate import KeyRate, solve
+from decoysweep.keyrate.point.key_rate import KeyRate, solve, solve_each
 from decoysweep.keyrate.point.no_key import SEE_EXPLAIN
 
 _WORTHWHILE, _ENOUGH = 1.01, 0.99
@@ -65,7 +65,17 @@ class _Study:
             settings = {**settings, "decoy_method": "joint"}
         self.settings, self.result = settings, solve(self.point)
         self.has_key = _key(self.result) > 0
-        self.result_with = cache(lambda name, value: solve(self.point_with(name, value)))
+        self._results: dict[tuple[str, Any], KeyRate] = {}
+
+    def result_with(self, name: str, value: Any) -> KeyRate:
+        if (name, value) not in self._results:
+            self._solve({name: value})
+        return self._results[name, value]
+
+    def _solve(self, changes: dict[str, Any]) -> None:
+        """Each change on its own."""
+        points = [self.point_with(*change) for change in changes.items()]
+        self._results |= zip(changes.items(), solve_each(points), strict=True)
 
     def point_with(self, name: str, value: Any) -> Point:
         point = resolved_point(changed(self.settings, self.point, name, value))
@@ -77,6 +87,7 @@ class _Study:
         known = list(table.scales(point))
         perfect = {**{each.name: each.perfect for each in known}, **LOSSES, PHASES: None}
         faults = [name for name, value in perfect.items() if present(point, name) != value]
+        self._solve({name: perfect[name] for name in faults} | dict(self._choices()))
         limited = [each for each in known if each.name in (*faults, *table.ALWAYS_LIMITED)]
         limited += filter(None, [table.block_size(self.settings, point)])
         found: dict[str, float | None] = {}
@@ -90,6 +101,7 @@ class _Study:
         limits = {name: value for name, value in found.items() if value is not None}
         if "q" in limits and point.phase_model:
             limits["visibility"] = _visibility_of(limits["q"], point)
+        chosen = {name: _key(self.result_with(name, value)) for name, value in self._choices()}
         assert result.key_rate is not None
         return Explanation(
             key_rate=result.key_rate,
@@ -98,23 +110,18 @@ class _Study:
             status=result.status,
             message=result.message.replace(SEE_EXPLAIN, ""),
             if_perfect=_ranked({x: _key(self.result_with(x, perfect[x])) for x in faults}),
-            if_chosen=_ranked(dict(self._choices())),
+            if_chosen=_ranked({k: x for k, x in chosen.items() if x > _WORTHWHILE * _key(result)}),
             limits=limits,
             if_any_decoy_phase=self._with_any_decoy_phase(),
             enough_phases=self._enough_phases(),
             present={name: present(point, name) for name in (*faults, *found, *limits)},
         )
 
-    def _choices(self) -> Iterator[tuple[str, float]]:
+    def _choices(self) -> Iterator[tuple[str, str]]:
         for name, value in table.CHOICES.items():
-            try:
-                is_new = self.point_with(name, value).point_id != self.point.point_id
-            except InputError:
-                continue  # it does not apply to this point
-            if is_new and (key := _key(self.result_with(name, value))) > _WORTHWHILE * _key(
-                self.result
-            ):
-                yield name, key
+            with suppress(InputError):  # it does not apply to this point
+                if self.point_with(name, value).point_id != self.point.point_id:
+                    yield name, value
 
     def _with_any_decoy_phase(self) -> float | None:
         point = self.point

@@ -59,7 +59,7 @@ def _planned(point: Point) -> Steps[PlannedPoint]:
 def joint_steps(point: Point) -> Steps[PointRows]:
     """One job, since a solve's own steps are too small to send anywhere."""
     solves = _USUAL_TRIALS if point.optimised_settings else 1
-    [rows] = yield [Job(joint_rows, (point,), solves, _rows_of_each)]
+    [rows] = yield [Job(joint_rows, (point,), solves, rows_of_each)]
     return rows
 
 
@@ -67,7 +67,7 @@ def joint_rows(point: Point) -> PointRows:
     return run_here(_rows(point))
 
 
-def _rows_of_each(points: list[Point]) -> list[PointRows | Exception]:
+def rows_of_each(points: list[Point]) -> list[PointRows | Exception]:
     return run_side_by_side([_rows_or_fault(point) for point in points])
 
 

@@ -14,7 +14,8 @@ from decoysweep.inputs.parameters.point import NAMES, Point, make_point
 from decoysweep.inputs.parameters.signatures import shows_keywords
 from decoysweep.keyrate.point import rows
 from decoysweep.keyrate.point.best_rate import best_rate
-from decoysweep.keyrate.point.joint_rows import joint_rows
+from decoysweep.keyrate.point.joint_rows import joint_rows, rows_of_each
+from decoysweep.keyrate.point.records import PointRows
 from decoysweep.keyrate.published.rows import closed_form_rows
 
 if TYPE_CHECKING:
@@ -93,6 +94,23 @@ def solve(point: Point, measured: Observations | None = None) -> KeyRate:
         else:
             rate = run_here(best_rate(point, measured=measured))
             found = rows.solved(point, rate, [], 0.0, measured=measured is not None)
+    return _result(found)
+
+
+def solve_each(points: list[Point]) -> list[KeyRate]:
+    """What `solve` gives for each. Joint problems are quicker side by side."""
+    if any(point.decoy_method != "joint" for point in points):
+        return [solve(point) for point in points]
+    results = []
+    with one_thread():
+        for found in rows_of_each(points):
+            if isinstance(found, Exception):
+                raise found
+            results.append(_result(found))
+    return results
+
+
+def _result(found: PointRows) -> KeyRate:
     row = found.key_rate
     shared = {name: value for name, value in row.items() if name in KeyRate.__annotations__}
     settings = {name: row[name] for name in NAMES}

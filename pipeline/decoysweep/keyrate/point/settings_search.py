@@ -21,7 +21,8 @@ from decoysweep.keyrate.point.ascent import ascent
 from decoysweep.keyrate.point.design import Budget, Design
 from decoysweep.keyrate.point.search_space import SearchSpace
 
-_LOOSE = 3e-5
+_LOOSE, _HASTY = 3e-5, 1e-3
+_PATIENCE, _WORTH_CLIMBING = 2, 0.5
 # A second climb that heads this near to the first one's peak is given up.
 _SAME_PEAK = 0.08
 _NUDGE = 1e-6
@@ -48,16 +49,19 @@ class Found:
     on_limits: list[str]
 
 
-def best_settings(point: Point) -> Steps[Found]:
-    """The best of the settings tried, solved at a loose tolerance."""
-    search = _Search(SearchSpace(point))
+def best_settings(point: Point, any_key: bool = False) -> Steps[Found]:
+    """The best of the settings tried, solved at a loose tolerance.
+
+    `any_key` asks only for settings that give some key, and gives up early where they are far off.
+    """
+    search = _Search(SearchSpace(point), any_key)
     for dimming in _DIMMINGS:
         best = yield from search.trial(SearchSpace(point, dimming).guess)
         if _log_ratio(best.budget) > math.log(10 * _LEAST_RATIO):
             break
     if best.planned.solution and _log_ratio(best.budget) < math.log(_ENOUGH_RATIO):
         best = yield from search.climb(best, _log_ratio, math.log(_ENOUGH_RATIO))
-    if best.budget.balance > 0:
+    if best.budget.balance > 0 and not any_key:
         best = yield from search.climb_the_key(best)
     return Found(best, list(search.trials.values()), search.space.on_limits(best.position))
 
@@ -66,9 +70,15 @@ def _log_ratio(budget: Budget) -> float:
     return math.log(max(budget.entropy / max(budget.costs, 1e-300), 0) + _LEAST_RATIO)
 
 
+def _is_hopeless(heights: list[float], goal: float) -> bool:
+    """Whether the latest steps have gained only a small share of what is left to climb."""
+    before, now = max(heights[:-_PATIENCE], default=-math.inf), max(heights)
+    return now - before < _WORTH_CLIMBING * (goal - now)
+
+
 class _Search:
-    def __init__(self, space: SearchSpace) -> None:
-        self.space = space
+    def __init__(self, space: SearchSpace, is_hasty: bool) -> None:
+        self.space, self._is_hasty = space, is_hasty
         self.trials: dict[bytes, Trial] = {}
         self._known_peak = np.full(len(space.guess), np.inf)
 
@@ -80,7 +90,10 @@ class _Search:
             nearest = min(
                 self.trials.values(), key=lambda t: abs(t.position - position).sum(), default=None
             )
-            planned = yield from design.planning(_LOOSE, near=nearest.planned if nearest else None)
+            tolerance = _HASTY if self._is_hasty else _LOOSE
+            planned = yield from design.planning(
+                tolerance, near=nearest.planned if nearest else None
+            )
             seconds = own_clock() - started
             self.trials[key] = Trial(
                 position.copy(), design, planned, design.budget(planned), seconds
@@ -89,6 +102,7 @@ class _Search:
 
     def climb(self, start: Trial, score: Callable[[Budget], float], enough: float) -> Steps[Trial]:
         space, height = self.space, score(start.budget)
+        heights = [height]
         if (slope := self._slope(start, score)) is not None:
             steps = ascent(start.position, height, slope, space.limits, space.reach)
             with suppress(StopIteration):
@@ -99,7 +113,8 @@ class _Search:
                     except SolverError:
                         position = steps.send((-math.inf, None))
                         continue
-                    if (height := score(trial.budget)) > enough:
+                    heights.append(height := score(trial.budget))
+                    if height > enough or (self._is_hasty and _is_hopeless(heights, enough)):
                         break
                     position = steps.send((height, self._slope(trial, score)))
         return max(self.trials.values(), key=lambda trial: score(trial.budget))

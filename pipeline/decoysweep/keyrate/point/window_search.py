@@ -24,10 +24,10 @@ _USUAL_SIGNAL = 0.5
 _MAX_TURNS = 3
 
 
-def best_design(point: Point) -> Steps[tuple[Design, Found | None]]:
+def best_design(point: Point, any_key: bool = False) -> Steps[tuple[Design, Found | None]]:
     """The point with all that it optimises filled in, and the search of its other settings."""
     if WINDOW not in point.optimised_settings:
-        found = yield from best_settings(point)
+        found = yield from best_settings(point, any_key)
         return found.best.design, found
     others = tuple(name for name in point.optimised_settings if name != WINDOW)
     windows = _Windows(point)
@@ -35,7 +35,7 @@ def best_design(point: Point) -> Steps[tuple[Design, Found | None]]:
     for _ in range(_MAX_TURNS):
         settled = replace(point, kept_slots=windows[place], optimised_settings=others)
         if others:
-            best = yield from best_settings(settled)
+            best = yield from best_settings(settled, any_key)
             settled = best.best.design.point
         place, before = windows.best_near(place, settled), place
         if place == before or not others:
