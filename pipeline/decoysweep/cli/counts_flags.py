@@ -55,7 +55,7 @@ _SWITCHES = {
 }
 Command = Callable[..., None]
 Verbose = Annotated[
-    bool, typer.Option("--verbose", help="Also print the bits per event that make up the entropy.")
+    bool, typer.Option("--verbose", help="For one block, also print the bits per event.")
 ]
 
 

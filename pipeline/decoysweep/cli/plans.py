@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import decoysweep
-from decoysweep.cli.terminal import say
+from decoysweep.cli.terminal import say, say_list
 
 if TYPE_CHECKING:
     from decoysweep.keyrate.plans.key_plan import KeyPlan
@@ -35,8 +35,6 @@ def say_scope(plan: "KeyPlan") -> None:
     from decoysweep.keyrate.plans.scope import plan_scope, unproved
 
     say("It is proved for:")
-    for line in plan_scope(plan):
-        say(f"  {line}")
+    say_list(plan_scope(plan))
     say("Not proved, and the lab's to keep to:")
-    for line in unproved(plan):
-        say(f"  {line}")
+    say_list(unproved(plan))

@@ -21,6 +21,7 @@ from decoysweep.inputs.counts.table import Table
 
 _RECEIVED = np.geomspace(1e-7, 4, 48)  # photons a pulse
 _FAR_BELOW = 0.5
+_ROUGHLY = 0.8  # on five measured runs, the counts were at least 90% of what we imply
 _G2_ROOM = 0.1  # a stated g2 is an upper bound, and the source may be this much better
 _TINY = 1e-300
 
@@ -41,7 +42,7 @@ class MultiClickCheck:
         self._levels: list[_Level] = []
         self._groups = _groups(round_)
         tolerance, g2 = settings.get("detector_tolerance") or 0, settings.get("g2")
-        self._least = _FAR_BELOW * ((1 - tolerance) / (1 + tolerance)) ** 2
+        self._least = ((1 - tolerance) / (1 + tolerance)) ** 2
         self._source = 1 if g2 is None else _G2_ROOM * g2
         if not self._groups:
             return
@@ -65,7 +66,8 @@ class MultiClickCheck:
         for name, classes in self._groups:
             found = sum(counts[number] for number in classes)
             expected = self._source * sum(implied[number] for number in classes)
-            if pdtr(found, self._least * expected) < (1 - confidence) / len(self._groups):
+            least, doubt = self._least * expected, (1 - confidence) / len(self._groups)
+            if found < _FAR_BELOW * least and pdtr(found, _ROUGHLY * least) < doubt:
                 return (
                     f"the table has {found:,.0f} multiple clicks ({name}), and its single clicks "
                     f"imply about {float(f'{expected:.2g}'):,.0f}, so they were not all recorded; "

@@ -35,7 +35,7 @@ def check_openings(table: Table, round_: Round, confidence: float, whose: str) -
     if table.has_unopened and round_.tallied:
         raise RefusedError(
             "key_rounds: tallied needs the errors of all key rounds, and the counts have "
-            "undisclosed ones whose errors are not known"
+            "unopened ones whose errors are not known"
         )
     if table.has_unopened:
         check_opened_share(table, round_, confidence)
