@@ -25,6 +25,7 @@ def key_of_log(
     out: str | None,
     placement: Placement,
     as_json: bool,
+    verbose: bool = False,
 ) -> bool:
     """Whether every block has a result."""
     try:
@@ -40,7 +41,7 @@ def key_of_log(
         for caution in cautions_of(to_frame(found.log.blocks.drop_columns("counts"))):
             complain(f"warning: {caution}")
     else:
-        say_log(found.log)
+        say_log(found.log, verbose=verbose)
     if out is not None:
         others = f"; it holds {found.others:,} more, which `show` counts too" * bool(found.others)
         there = len(log) - found.added

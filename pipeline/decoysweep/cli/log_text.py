@@ -31,10 +31,13 @@ _COLUMNS = {
 }
 
 
-def say_log(log: StoredLog, where: Sequence[str] = (), every_row: bool = False) -> None:
+def say_log(
+    log: StoredLog, where: Sequence[str] = (), every_row: bool = False, verbose: bool = False
+) -> None:
     """The total and its warnings, the blocks, how they were read, and then the premises.
 
-    The total is always that of all blocks: a choice among them would not lower its ε.
+    The total is always that of all blocks: a choice among them would not lower its ε. `verbose`
+    adds the steps of each block's plan in the book.
     """
     blocks = to_frame(log.timed().drop_columns("counts"))
     chosen = select_blocks(blocks, where)
@@ -45,7 +48,7 @@ def say_log(log: StoredLog, where: Sequence[str] = (), every_row: bool = False) 
     elif blocks["compare"].notna().any():
         say("Only some blocks have the published analyses' figures; `key --compare` adds the rest.")
     say()
-    say_blocks(chosen, every_row)
+    say_blocks(chosen if verbose else chosen.drop(columns="page"), every_row)
     for note in log.notes:
         say(note)
     for row in log.blocks.filter(log.blocks["plan_id"].is_valid()).slice(0, 1).to_pylist():
@@ -115,6 +118,8 @@ def _say_rows(rows: pd.DataFrame) -> None:
     for name, (title, form) in _COLUMNS.items():
         if name in rows and rows[name].notna().any():
             columns[title] = [figure(None if pd.isna(x) else x, form) for x in rows[name]]
+    if "page" in rows and rows["page"].notna().any():
+        columns["plan's steps"] = rows["page"].fillna("-").tolist()
     say_table(list(columns), list(zip(*columns.values(), strict=True)))
 
 

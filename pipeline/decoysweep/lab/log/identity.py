@@ -12,6 +12,16 @@ from decoysweep.inputs.counts import CountsFile
 from decoysweep.lab.log.schema import MAX_BLOCKS, UNSCORED, Row, digest_of
 
 _NOT_COUNTS = frozenset({"block", "time_s", "distance_km", "loss_db"})
+_OF_AN_ENTRY = (
+    "number",
+    "block",
+    "time_s",
+    "digest",
+    "status",
+    "code",
+    "distance_km",
+    "link_loss_db",
+)
 # The digest of a provisional block goes on with its cells, each after this mark.
 _CELL = "\t"
 
@@ -26,6 +36,7 @@ class Entry:
     digest: str
     is_stored: bool = False
     fault: str | None = None
+    link: tuple[float | None, ...] | None = None  # as stated: its distance and its loss
 
     @property
     def is_provisional(self) -> bool:
@@ -83,10 +94,11 @@ class Register:
     """The names, times and digests of a folder's blocks, and of those on their way into it."""
 
     def __init__(self, stored: pa.Table) -> None:
-        columns = (stored[x].to_pylist() for x in ("number", "block", "time_s", "digest", "status"))
+        columns = (stored[name].to_pylist() for name in _OF_AN_ENTRY)
+        # Format 1 has no code, and kept no distance or loss.
         self._known = {
-            name: Entry(number, name, time, digest, status not in UNSCORED)
-            for number, name, time, digest, status in zip(*columns, strict=True)
+            name: Entry(number, name, time, digest, status not in UNSCORED, None, code and (*link,))
+            for number, name, time, digest, status, code, *link in zip(*columns, strict=True)
         }
         self._timed = {
             (each.digest.partition(_CELL)[0], each.time): each.name
@@ -105,9 +117,9 @@ class Register:
         `file` is None where nothing could be read, and `leak` is one that is not among its cells.
         """
         time, digest = (file.time, _digest(file, leak)) if file else (None, "")
-        old = self._known.get(name)
+        old, link = self._known.get(name), file and (file.distance_km, file.loss_db)
         if old and old.is_stored and not (file and _has_grown(old, file, digest)):
-            _check_unchanged(old, digest, time)
+            _check_unchanged(old, digest, time, link)
             return old
         if not old and self.next_number >= MAX_BLOCKS:
             raise InputError(f"that makes too many blocks: a folder's limit is {MAX_BLOCKS:,}")
@@ -116,9 +128,9 @@ class Register:
             fault = f"is a copy of block {first}, with its time and its counts"
         if file and file.is_unfinished:
             digest = _CELL.join([digest, *sorted(_cells(file))])
-        entry = Entry(old.number if old else self.next_number, name, time, digest, False, fault)
+        number = old.number if old else self.next_number
         self.next_number += not old
-        return entry
+        return Entry(number, name, time, digest, False, fault, link)
 
     def note(self, entry: Entry, status: str) -> None:
         """So that a later block of the same name is held to this one."""
@@ -146,10 +158,13 @@ def _has_grown(old: Entry, file: CountsFile, digest: str) -> bool:
     return len(set(cells) - _cells(file)) <= 1
 
 
-def _check_unchanged(old: Entry, digest: str, time: float | None) -> None:
-    stored = old.digest.partition(_CELL)[0]
-    if (stored, old.time) != (digest, time):
-        what = "other counts" if stored != digest else "another time"
+def _check_unchanged(old: Entry, digest: str, time: float | None, link: object) -> None:
+    changes = {
+        "other counts": old.digest.partition(_CELL)[0] != digest,
+        "another time": old.time != time,
+        "another distance or loss": old.link not in (None, link),
+    }
+    if what := next((words for words, differs in changes.items() if differs), None):
         raise InputError(
             f"block {shorten(old.name)} is stored with {what}, so nothing was added. A "
             "corrected log needs another folder, and a further log needs other names, in a column "

@@ -90,10 +90,11 @@ def crashed(chunk: Chunk, error: Exception) -> Scored:
 
 def unscored(entry: Entry, file: CountsFile | None, error: Exception) -> Row:
     status = "refused" if isinstance(error, InputError) else "failed"
+    cut_off = "; its line has no line end, and may be cut off" * entry.is_provisional
     return _named(entry, file) | {
         "status": status,
         "code": code_of(error),
-        "message": str(error) or repr(error),
+        "message": (str(error) or repr(error)) + cut_off,
         "warnings": [],
     }
 

@@ -78,7 +78,9 @@ def cautions_of(blocks: pd.DataFrame) -> list[str]:
             f"block {name} has the very counts of block {twin}{more}; a copy holds no new key, so "
             "the total leaves it out"
         )
-    sizes = blocks[["pulses", "sifted_bits"]].dropna()
+    # Blocks at several distances may well grow.
+    places = blocks.filter(["distance_km", "link_loss_db"])
+    sizes = blocks[["pulses", "sifted_bits"]].dropna()[: 0 if places.nunique().max() > 1 else None]
     steps = sizes.diff()[1:]
     if len(sizes) >= _FEWEST_TO_SHOW_A_TREND and any(
         (sign * steps > 0).all(axis=1).mean() >= _MOST_STEPS for sign in (1, -1)

@@ -21,9 +21,9 @@ from decoysweep.common.threads import one_thread
 from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.keyrate.plans.settings import ADDED_SETTINGS
-from decoysweep.lab.block.block_key import length_at
 from decoysweep.lab.block.by_decoy import faintest_first
 from decoysweep.lab.block.leak import leak_of_tallies, level_caps
+from decoysweep.lab.block.lengths import length_at
 from decoysweep.lab.block.shares import START_SHARE, layout_share
 from decoysweep.lab.book import grid
 from decoysweep.lab.book.pages import Book, Shelf
