@@ -42,7 +42,7 @@ function listRows() {
   const wanted = byId("find").value.trim();
   const isOverview = byId("extent").selectedIndex === 0 && !wanted;
   let rows = isOverview ? overviewRows() : foundRows(wanted);
-  let note = "This is an overview, at the same places for every curve. The folder has every row.";
+  let note = "This is an overview, at evenly spaced places. List every row, or find one, for the rest.";
   part.disabled = isOverview;
   if (!isOverview) {
     part.max = Math.max(1, Math.ceil(rows.length / ROWS_AT_ONCE));
