@@ -84,10 +84,6 @@ class Rate:
     sifted: float  # the probability of a kept round, which sets the size of the entropy's
     error_rate: float
 
-    @property
-    def blocks(self) -> tuple[TagResult, ...]:
-        return self.tags
-
     @cached_property
     def entropy(self) -> float:
         bits = sum(each.tag.weight * each.entropy.bound for each in self.tags)

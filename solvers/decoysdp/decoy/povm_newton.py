@@ -6,7 +6,7 @@ over λ while τ falls to 0, where φ_τ(x) tends to max(x, 0). `povm_step` defi
 step. It works on reduced problems, and all problems of one size step together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,12 +19,16 @@ from decoysdp.numerics.stacks import applied, even_spans, joined, like_with_like
 MAX_ITERATIONS = 120
 # A reduced problem has failed if the full matrices leave a gap of this many tolerances.
 _ALLOWED_GAP = 5
+# Under this many, its multipliers are near the full problem's path, at this share of the gap.
+_NEAR_MISS = 1e4
+_RESUMED_TAU = 0.3
 # A step is taken on this many matrix entries at a time, so that its arrays stay in the cache.
 _MOST_ENTRIES = 2**16
 # Keeps the slack of an exact equality from vanishing.
 _THINNEST = 1e-14
 # Where the path is joined, as shares of the yield's ceiling.
 _COLD_TAU = 0.1
+_COLD_TAU_OF_A_LOWER_BOUND = 0.03
 _WARMEST_TAU = 1e-4
 
 
@@ -55,19 +59,26 @@ def solve_effects(problems: EffectSdps) -> EffectBounds:
 
 
 def solve_many(batches: list[EffectSdps]) -> list[EffectBounds]:
-    """What a reduction or a warm start leaves unsolved is started afresh, on the full matrices."""
+    """What a reduced problem leaves unsolved goes on with the full matrices, and then afresh."""
     found = _solve([_stack(*compressed(each)) for each in batches])
     results = [certify(b, f.multipliers, f.estimates) for b, f in zip(batches, found, strict=True)]
-    retries = {
-        place: rows
-        for place, (problems, result) in enumerate(zip(batches, results, strict=True))
-        if len(rows := (result.gaps > _ALLOWED_GAP * problems.tolerances).nonzero()[0])
-    }
-    remainders = [batches[place].select(rows) for place, rows in retries.items()]
-    found = _solve([_stack(each, np.zeros(len(each.states))) for each in remainders])
-    for (place, rows), problems, again in zip(retries.items(), remainders, found, strict=True):
-        second = certify(problems, again.multipliers, again.estimates)
-        results[place] = results[place].improved(rows, second)
+    for resumes in (True, False):
+        retries, stacks = [], []
+        for place, (problems, result) in enumerate(zip(batches, results, strict=True)):
+            misses = result.gaps / problems.tolerances
+            [rows] = ((misses > _ALLOWED_GAP) & ((misses < _NEAR_MISS) | (not resumes))).nonzero()
+            if len(rows):
+                remainder = problems.select(rows)
+                stack = _stack(remainder, np.zeros(len(problems.states)))
+                if resumes:
+                    tau = _RESUMED_TAU * result.gaps[rows]
+                    multipliers = result.multipliers[rows] - tau[:, None] / stack.upper
+                    stack = replace(stack, tau=tau, multipliers=multipliers)
+                retries.append((place, rows, remainder))
+                stacks.append(stack)
+        for (place, rows, remainder), again in zip(retries, _solve(stacks), strict=True):
+            second = certify(remainder, again.multipliers, again.estimates)
+            results[place] = results[place].improved(rows, second)
     return results
 
 
@@ -77,9 +88,10 @@ def _stack(problems: EffectSdps, outside: Array) -> _Stack:
         tau = max(_COLD_TAU * problems.start.distance, _WARMEST_TAU) * ceilings
         multipliers = problems.start.multipliers - tau[:, None] / upper
     else:
-        tau = _COLD_TAU * ceilings
-        multipliers = -1.5 * tau[:, None] / upper
-        multipliers[:, 0] -= (problems.signs < 0) * ceilings / upper[:, 0]
+        is_upper = problems.signs < 0
+        tau = np.where(is_upper, _COLD_TAU, _COLD_TAU_OF_A_LOWER_BOUND) * ceilings
+        multipliers = -(np.where(is_upper, 1.1, 2.3) * tau)[:, None] / upper
+        multipliers[:, 0] -= is_upper * ceilings / upper[:, 0]
     return _Stack(
         problems.states[None].repeat(count, axis=0),
         outside[None].repeat(count, axis=0),

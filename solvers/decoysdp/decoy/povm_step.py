@@ -17,17 +17,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decoysdp.numerics.linalg import Array, congruent, dagger, graded_eigh
+from decoysdp.numerics.linalg import Array, congruent, dagger, graded_eigh, identity
 from decoysdp.numerics.stacks import applied, combined, or_nan
 
-_CENTRED = 1.0  # the squared Newton decrement under which τ is lowered
-_SHRINK = (0.06, 0.5)  # the least and the most of τ that is then kept
+_CENTRED = 1.0  # the squared Newton decrement under which the gap is believed
+_NEAR_THE_PATH = 3.0  # and that under which τ is lowered
+_SHRINK_PER_DECREMENT = 0.15  # the nearer to the path, the less of τ is kept
+_SHRINK = (0.03, 0.5)  # the least and the most of τ that is kept
 _LAST_GAP = 0.8  # of the tolerance, to aim for
 _MERIT_SLACK = 0.1  # of τ, for rounding
 _BACKTRACK = 0.6
-# Twice the second-order correction, since falling short of a kink costs less than crossing it.
-_CORRECTION_FACTOR = 2
+# Over the second-order correction, since falling short of a kink costs less than crossing it.
+_CORRECTION_FACTOR = 2.5
 _UNDERFLOW = 1e-300
+_LOG_2E = 1 + np.log(2)
 # Keeps Newton's equations regular in spite of rounding.
 _DIAGONAL_BOOST = 1e-14
 
@@ -106,9 +109,13 @@ def advanced(dual: SmoothedDual, position: Position) -> Progress:
     local = _derivatives(dual, spectrum, tau)
     moves = -tau[:, :, None] * dagger(or_nan(np.linalg.solve, local.hessian, local.right_sides))
     decrement = -np.vecdot(local.right_sides[..., 0], moves[:, 0]) / position.tau
-    centred = accepted & (decrement < _CENTRED)
-    shrink = np.where(centred, (_LAST_GAP * dual.tolerances / gap).clip(*_SHRINK), 1)
-    steps = _candidates(moves, centred, shrink)
+    is_tight = gap < dual.tolerances
+    goes_on = accepted & (decrement < _NEAR_THE_PATH) & ~is_tight
+    wanted = np.maximum(
+        _LAST_GAP * dual.tolerances / gap, _SHRINK_PER_DECREMENT * abs(decrement) ** 0.5
+    )
+    shrink = np.where(goes_on, wanted.clip(*_SHRINK), 1)
+    steps = _candidates(moves, goes_on, shrink)
     step, smoothed = _best_step(dual, x, local, steps, position.tau, position.tau * shrink)
 
     following = Position(
@@ -122,7 +129,7 @@ def advanced(dual: SmoothedDual, position: Position) -> Progress:
         tau=position.tau * shrink,
         merit=np.where(accepted, linear + smoothed, position.merit),
     )
-    is_solved = (centred & (gap < dual.tolerances)) | (accepted & (dual_value > dual.ceilings))
+    is_solved = accepted & ((is_tight & (decrement < _CENTRED)) | (dual_value > dual.ceilings))
     has_failed = ~np.isfinite(following.step + following.correction).all(axis=1)
     return Progress(
         following, is_solved | has_failed, np.where(is_solved, dual_value + gap, np.nan)
@@ -153,16 +160,16 @@ def _derivatives(dual: SmoothedDual, spectrum: _Spectrum, tau: Array) -> _Deriva
     divided[..., :: size + 1] = 0
     turning = (rotated * divided) @ dagger(rotated)
     weighted = slopes / (1 / least**2 + 1 / most**2)[:, None]
-    hessian = (turning + weighted @ dagger(slopes)) * (1 + _DIAGONAL_BOOST * np.eye(unknowns))
+    hessian = (turning + weighted @ dagger(slopes)) * (1 + _DIAGONAL_BOOST * identity(unknowns))
     right_sides = np.empty((count, unknowns, 2))
     right_sides[..., 0] = dual.costs + applied(slopes, e)
     right_sides[..., 1] = applied(weighted, x / tau)
     return _Derivatives(rotated, slopes, weighted, turning, hessian, right_sides)
 
 
-def _candidates(moves: Array, centred: Array, shrink: Array) -> Array:
+def _candidates(moves: Array, goes_on: Array, shrink: Array) -> Array:
     shares = np.where(
-        centred[:, None, None], _ALONG_PATH + _PER_SHRINK * shrink[:, None, None], _TO_CENTRE
+        goes_on[:, None, None], _ALONG_PATH + _PER_SHRINK * shrink[:, None, None], _TO_CENTRE
     )
     shares[..., 1] *= 1 - shrink[:, None]
     return shares @ moves
@@ -177,10 +184,10 @@ def _best_step(
     the eigenvectors adds a quadratic.
     """
     halves = (x[:, None] + steps @ local.slopes) / (2 * new_tau[:, None, None])
-    sizes = abs(halves)
-    least = _lesser_share(sizes)
-    terms = (halves + sizes) - 2 * sizes * least + np.log(least * (1 - least))
-    smoothed = new_tau[:, None] * (terms @ np.ones(x.shape[1]))
+    # φ(x)/τ = h + s − log(1 + s) − log 2e, with h = x/2τ and s = √(1 + h²).
+    roots = np.sqrt(1 + halves * halves)
+    terms = halves + roots - np.log(1 + roots)
+    smoothed = new_tau[:, None] * (terms @ np.ones(x.shape[1]) - x.shape[1] * _LOG_2E)
     prices = dual.costs[:, None] + steps @ (local.turning / (2 * tau[:, None, None]))
     best = (smoothed + np.vecdot(steps, prices))[:, :-1].argmin(axis=1)
     return steps[np.arange(len(best)), best], smoothed[:, -1]

@@ -17,7 +17,11 @@ from decoysdp.numerics.stacks import applied, combined
 
 # Rows that depend on each other and have no width would let the multipliers grow without end.
 _PADDING = 1e-9
+# The first iterate, in the rows' units. These sizes took the fewest steps over many links.
 _FIRST_FLAGS = 0.1
+_FIRST_FRAME = 2.0
+_FIRST_DUAL = 0.15
+_FIRST_SCALAR_GAP = 0.02
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Linearisation:
 
 
 def started(problem: EntropySdp) -> tuple[ScaledProblems, Iterate]:
-    """A stack of one, at a point that is central but not yet feasible."""
+    """A stack of one, at a point that is well inside the cones but not yet feasible."""
     channels = problem.channels
     space = block_space(tuple(len(frame) for frame in channels.frames), channels.is_complex)
     terms, flags = stacked_terms(problem.terms, space), channels.scaled_flags
@@ -77,11 +81,11 @@ def started(problem: EntropySdp) -> tuple[ScaledProblems, Iterate]:
     constraints = [channels.scaled_constraints(block) for block in range(len(channels.rows))]
     choi = ChoiCone(
         space,
-        frame=space.joined(channels.frames)[None],
-        dual=space.identity[None],
-        constraints=space.joined(constraints)[None],
+        frame=_FIRST_FRAME * space.joined(channels.frames)[None],
+        dual=_FIRST_DUAL * space.identity[None],
+        constraints=_FIRST_FRAME**2 * space.joined(constraints)[None],
     )
-    return scaled, Iterate(choi, scalars, 1 / scalars, np.zeros((1, len(targets))))
+    return scaled, Iterate(choi, scalars, _FIRST_SCALAR_GAP / scalars, np.zeros((1, len(targets))))
 
 
 def linearised(problems: ScaledProblems, at: Iterate) -> Linearisation:

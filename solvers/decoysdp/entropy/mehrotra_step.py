@@ -22,10 +22,11 @@ from decoysdp.numerics.stacks import applied, combined
 
 # Rows that depend on each other and have no width must not make Newton's equations singular.
 _REGULARISATION = 1e-15
-_TO_BOUNDARY = 0.95
-_LEAST_CENTRING = 0.01
+_TO_BOUNDARY = 0.99
+_LEAST_CENTRING = 0.005
+_CENTRING_EXPONENT = 2.5
 _HELD_CENTRING = 0.9
-_RESIDUAL_WEIGHT = 0.2
+_RESIDUAL_WEIGHT = 0.07
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def advanced(
     # A gap that outruns the dual residual strands the iterate near the boundary.
     dual_residual = abs(local.reduced_gradient - space.coordinates(at.choi.dual)).max(axis=1)
     centring = np.maximum(
-        (1 - predicted_length) ** 2,
+        (1 - predicted_length) ** _CENTRING_EXPONENT,
         (_RESIDUAL_WEIGHT * dual_residual / mean).clip(_LEAST_CENTRING, 1),
     )
     target = (np.where(hold_gap, _HELD_CENTRING, centring) * mean)[:, None]
