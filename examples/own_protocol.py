@@ -18,7 +18,9 @@ def three_polarisations(device: Device) -> Protocol:
     sent = DETECTORS[:3]
     overlaps = abs(sent @ DETECTORS.conj().T) ** 2
     # Misalignment sends a share of the light to the other detector of the basis.
-    arriving = (1 - device.misalignment) * overlaps + device.misalignment * (1 - overlaps)
+    test = device.misalignment if device.test_misalignment is None else device.test_misalignment
+    errors = np.repeat([device.misalignment, test], 2)
+    arriving = (1 - errors) * overlaps + errors * (1 - overlaps)
 
     def statistics(received: float) -> np.ndarray:
         fires = -np.expm1(np.log1p(-device.dark_count) - received * arriving)

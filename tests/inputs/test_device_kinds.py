@@ -5,10 +5,12 @@ import json
 import numpy as np
 import pytest
 
+import decoysweep
 from decoysdp import Device
 from decoysdp.proof import PROTOCOLS, balls
 from decoysdp.protocols.optics import fock_amplitudes
 from decoysweep import InputError, key_rate
+from decoysweep.common.text import InputWarning
 from decoysweep.inputs.formats.device_file import (
     device_protocol,
     device_text,
@@ -32,7 +34,7 @@ def test_stokes_vectors_are_those_of_the_modes_and_of_the_detectors_operators():
     axes = random.normal(size=(4, 3))
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     shares = np.array([0.1, 0.2, 0.3, 0.25])[:, None]
-    short = {"states": 0.99 * axes, "detectors": shares * axes}
+    short = {"states": 0.999 * axes, "detectors": shares * axes}
     long = {"states": 7 * np.c_[np.ones(4), axes], "detectors": shares * np.c_[np.ones(4), axes]}
     for form in (short, long):
         sections = {name: dict(zip("HVDA", rows, strict=True)) for name, rows in form.items()}
@@ -40,6 +42,12 @@ def test_stokes_vectors_are_those_of_the_modes_and_of_the_detectors_operators():
         modes, rows = device.modes, np.array(device.detectors)
         assert np.einsum("ia,kab,ib->ik", modes.conj(), PAULIS, modes) == pytest.approx(axes)
         assert abs(modes @ rows.T) ** 2 == pytest.approx(shares.T * (1 + axes @ axes.T) / 2)
+
+
+def test_a_degree_of_polarisation_is_not_dropped_in_silence():
+    with pytest.warns(InputWarning, match="0.985, which is taken as 1"):
+        text = device_text(PASSIVE | {"states": STATES | {"H": [0.985, 0, 0]}})
+    assert text == device_text(PASSIVE)
 
 
 def test_a_stokes_vector_may_have_decimal_commas(tmp_path):
@@ -148,3 +156,24 @@ def test_an_active_receivers_povm_is_what_one_photon_gives():
     wanted = np.einsum("ia,jab,ib->ij", modes.conj(), povm, modes).real
     assert protocol.statistics_at(np.ones(1), g2=0)[0] == pytest.approx(wanted, abs=1e-15)
     assert protocol.click_ceilings == pytest.approx([0.8, 0.8, 0.2, 0.2])
+
+
+@pytest.mark.slow
+def test_lengths_from_both_bases_and_an_active_receiver_are_proved(tmp_path):
+    flawed = {"H": [1, 0.02j], "V": [0.03, 1], "D": [1, 0.05 + 0.98j], "A": [1, -1j]}
+    circular = {"H": [1, 0, 0], "V": [-1, 0, 0], "D": [0, 0, 1], "A": [0, 0, -1]}
+    link = {"loss_db": 20, "dark_count": 1e-7, "misalignment": 0.01, "f_ec": 1.16, "pulses": 1e10}
+    link |= {"signal_intensity": 0.5, "decoy_intensities": [0, 0.1], "z_probability": 0.5}
+    link |= {"decoy_probabilities": [0.1, 0.2], "key_rounds": "tallied"}
+    ranged = {"detector_tolerance": 0.01, "bob_z_probability": 0.6, "test_misalignment": 0.02}
+    active = ACTIVE | {"states": flawed, "detectors": circular}
+    lengths = []
+    for number, (device, more) in enumerate([(PASSIVE, {}), (active, ranged)]):
+        path = written(tmp_path / f"{number}.yaml", device_text(device))
+        spec = link | more | {"protocol": str(path), "key_bases": ["z", "both"]}
+        decoysweep.run_sweep(spec, out=tmp_path / str(number), use_ray=False)
+        proved = decoysweep.verify(tmp_path / str(number))
+        assert proved["verdict"].tolist() == ["passed"] * 2
+        lengths.append(sorted(proved["proved_length"]))
+    assert lengths[0][1] == pytest.approx(7.3e6, rel=0.01)
+    assert all(both > 1.5 * one > 0 for one, both in lengths)

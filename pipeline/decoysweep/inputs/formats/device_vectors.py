@@ -6,15 +6,18 @@ The Stokes parameters are S1 = H − V, S2 = D − A and S3 = R − L, with D = 
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from decoysweep.common.text import shorten, to_decimal
+from decoysweep.common.text import InputWarning, shorten, to_decimal
 
 Amplitudes = list[list[float]]  # for each of the two modes, the real and the imaginary part
 
 # A polarimeter's own error. The proof takes one mode, so light that is less pure is refused.
 _POLARISATION_ERROR = 0.02
+# Rounding to three digits moves the degree of polarisation by less than this.
+_UNREMARKABLE = 2e-3
 _COMMAS = "(with decimal commas, write [0,6; 0,8])"
 # Squares and products of amplitudes in this range neither overflow nor underflow.
 _SMALLEST, _LARGEST = 1e-30, 1e30
@@ -54,6 +57,14 @@ def _from_stokes(parameters: list[float], is_detector: bool) -> list[complex]:
             f"as a Stokes vector, (S1, S2, S3) has length {length:.4g} where S0 is {total:.4g}; "
             f"they must agree within {_POLARISATION_ERROR:.0%}, since the proof needs fully "
             f"polarised light and detectors {_COMMAS}"
+        )
+    if abs(length / total - 1) > _UNREMARKABLE:
+        warnings.warn(
+            f"the Stokes vector {parameters} has the degree of polarisation {length / total:.3f}, "
+            "which is taken as 1; that assumes that the difference is the polarimeter's error, or "
+            "depolarisation that all states share",
+            InputWarning,
+            stacklevel=2,
         )
     # The larger amplitude is real, so nothing cancels and an axis gives exact zeros.
     larger = math.sqrt((1 + abs(s1) / length) / 2)
