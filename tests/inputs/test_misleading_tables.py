@@ -76,9 +76,9 @@ def test_rounded_counts_and_a_telling_heading_are_named(tmp_path):
         path = written(tmp_path / "table.csv", heading + table.to_csv(index=False))
         return " ".join(opened(path)[0].notes)
 
-    found = notes("# errors from a 10% sample\n", "{:.2E}")
-    assert "2.83E+06 may be rounded" in found and "10% sample" in found
-    assert notes("# run 3 at 20 dB\n", "{:.18e}") == notes("", "{}")
+    found = notes("# f_ec 1.3\n", "{:.2E}")
+    assert "2.83E+06 may be rounded" in found and "give it as f_ec" in found
+    assert notes("", "{:.18e}") == notes("", "{}")
 
 
 @pytest.mark.parametrize("noise", [-1000, 1000])

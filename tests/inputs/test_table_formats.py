@@ -13,6 +13,7 @@ from decoysweep import InputError
 from decoysweep.common import text as text_module
 from decoysweep.common.text import InputWarning, read_text
 from decoysweep.inputs.counts import log as log_module
+from decoysweep.inputs.counts import packing
 from decoysweep.inputs.formats.device_file import device_text
 from decoysweep.inputs.formats.profile import read_profile
 from helpers import written
@@ -159,7 +160,7 @@ def test_a_log_keeps_under_500_bytes_a_block_and_has_limits(tmp_path, monkeypatc
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert len(log) == 5000 and numbers(log[-1]) == CONTROL and kept < 500 * 5000
-    monkeypatch.setattr(log_module, "MAX_BLOCKS", 4999)
+    monkeypatch.setattr(packing, "MAX_BLOCKS", 4999)
     with pytest.raises(InputError, match="limit of 4,999"):
         log_of(path, **LEVELS)
     with path.open("ab") as file:

@@ -1,9 +1,7 @@
 """One block of a log: its rows, and how they are read."""
 
-import math
-from contextlib import suppress
+import re
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from functools import cached_property
 from itertools import cycle
 from typing import Any
@@ -14,11 +12,12 @@ from decoysweep.common.text import naming
 from decoysweep.inputs.counts import by_basis, by_outcome, cells, levels, pulses
 from decoysweep.inputs.counts.key_basis import Commoner, key_basis_of
 from decoysweep.inputs.counts.layout import Layout
+from decoysweep.inputs.counts.packing import CELL_END, ROW_END
 from decoysweep.inputs.counts.reading import SENT_MEANINGS, Reading
 from decoysweep.inputs.counts.table import Record, Sheet, Table
-from decoysweep.inputs.formats.titles import listed, seconds_in
+from decoysweep.inputs.formats.titles import listed, unit_of
 
-CELL_END, ROW_END = "\0", "\n"  # no cell holds either
+_KILOMETRES = {"": 1.0, "km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
 _IN_TURN = (
     "the time or the run changes from row to row. A key needs levels and bases that were drawn at "
     "random for each pulse, and not measured in turn."
@@ -50,6 +49,7 @@ class CountsFile:
     packed: str  # each row's number, and its cells that are used
     fault: str = ""
     is_unfinished: bool = False  # it has the file's last line, and that has no line end
+    time: float | None = None  # in seconds. A date counts from 1970.
 
     @property
     def path(self) -> str | None:
@@ -83,37 +83,31 @@ class CountsFile:
         ]
 
     @property
-    def time(self) -> float | None:
-        """In seconds. A date counts from 1970, in UTC unless it has a zone."""
-        layout = self.shape.layout
-        if not (layout.has("time_s") and self._cells):
-            return None
-        place = layout.columns["time_s"]
-        text = self._cells[0][1][place]
-        with suppress(ValueError):
-            seconds = float(text.replace(",", ".")) * seconds_in(layout.header[place])
-            return seconds if math.isfinite(seconds) else None
-        with suppress(ValueError, OverflowError):
-            moment = datetime.fromisoformat(text)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        return None
-
-    @property
     def distance_km(self) -> float | None:
         """The length of the link, where the table gives this block one. No key depends on it."""
-        return self._stated("distance_km")
+        return self._stated("distance_km", _KILOMETRES)
 
     @property
     def loss_db(self) -> float | None:
         """The loss, where the table gives this block one. No key depends on it."""
-        return self._stated("loss_db")
+        return self._stated("loss_db", {"": 1.0, "db": 1.0})
 
-    def _stated(self, name: str) -> float | None:
+    def _stated(self, name: str, units: dict[str, float]) -> float | None:
         place = self.shape.layout.columns.get(name)
-        if place is not None and len(found := {row[place] for _, row in self._cells} - {""}) == 1:
-            with suppress(ValueError):
-                return float(found.pop().replace(",", "."))
-        return None
+        if place is None or len(found := {row[place] for _, row in self._cells} - {""}) != 1:
+            return None
+        title = self.shape.layout.header[place].lower()
+        amount = re.fullmatch(
+            r"(-?\d{1,9}(?:[.,]\d*)?(?:e[-+]?\d\d?)?) ?([a-z]*)", found.pop().lower()
+        )
+        unit = (amount and amount[2]) or unit_of(title) or "m" * title.endswith("_m")
+        return (
+            float(amount[1].replace(",", ".")) * units[unit] if amount and unit in units else None
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.cautions
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -136,9 +130,11 @@ class CountsFile:
             notes.append("The pulses are shared out by the stated probabilities.")
         if self.shape.has_levels_in_turn:
             notes.append(_IN_TURN[0].upper() + _IN_TURN[1:])
+        if self.is_unfinished:
+            notes.append("The last line has no line end. If it is cut off, its key is wrong.")
         if self.ignored:
             notes.append(f"Numbers not used: {listed(self.ignored, 50)}.")
-        return (*notes, *self.reading.notes)
+        return (*notes, *self.cautions, *self.reading.notes)
 
     def reread(self, **options: Any) -> "CountsFile":
         """The same block with another `sent_is`, `key_basis`, `levels` or `unrecorded`."""

@@ -1,8 +1,8 @@
 """One cell of a table of counts, as a number or a name."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from functools import lru_cache
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import folded, shorten, suggestion, to_decimal
@@ -11,15 +11,21 @@ from decoysweep.inputs.parameters.point import checked_value
 MAX_COUNT = 10**18
 
 
-@contextmanager
-def naming(where: str) -> Iterator[None]:
+class naming:  # a generator would be five times as slow
     """Put the row's place before any complaint about it."""
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(f"{where}: {error}") from None
+
+    def __init__(self, where: str) -> None:
+        self._where = where
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, ValueError):
+            raise InputError(f"{self._where}: {error}") from None
 
 
+@lru_cache(maxsize=256)
 def intensity(text: str) -> float:
     try:
         # No intensity reaches a thousand, so a comma can only be a decimal one.
@@ -28,6 +34,7 @@ def intensity(text: str) -> float:
         raise InputError(str(error).replace("decoy_intensities", "intensity")) from None
 
 
+@lru_cache(maxsize=256)
 def named(column: str, text: str, names: tuple[str, ...]) -> str:
     # A spreadsheet writes the state 1 as 1.0, and the state + as '+.
     wanted = folded(re.sub(r"^'|(?<=\d)[.,]0+$", "", text))
@@ -39,6 +46,8 @@ def named(column: str, text: str, names: tuple[str, ...]) -> str:
 
 def whole(column: str, text: str) -> int:
     """A count, with or without marks between its thousands."""
+    if text.isdigit() and text.isascii() and len(text) < 19:
+        return int(text)
     if re.fullmatch(r"[1-9]\d{0,2}[.,]000", text):
         raise InputError(f"{column}: {text} is ambiguous; write it with no separator")
     grouped = re.fullmatch(r"([1-9]\d{0,2}([.,' _])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,]0+)?", text)
@@ -51,6 +60,17 @@ def whole(column: str, text: str) -> int:
             f"{column}: must be a whole number from 0 to {MAX_COUNT:.0e}, not {shorten(text)}"
         )
     return int(value)
+
+
+def thousands_mark(counts: Iterable[str]) -> str:
+    """The point or comma that these counts show to part thousands, which settles 162,000."""
+    marked = [text for text in counts if not text.isdigit()]
+    for mark in ",.":
+        some = [text for text in marked if mark in text]
+        are_grouped = all(re.fullmatch(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+", x) for x in some)
+        if are_grouped and any(text.count(mark) > 1 for text in some):
+            return mark
+    return ""
 
 
 def share(column: str, text: str, in_percent: bool) -> float:

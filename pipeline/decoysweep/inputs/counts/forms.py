@@ -1,8 +1,9 @@
 """The columns that a table of counts may have, and the other names that they go by."""
 
 import re
+from collections.abc import Iterable, Sequence
 
-from decoysweep.inputs.formats.titles import Form
+from decoysweep.inputs.formats.titles import Form, readings
 
 CLICKS = ("count", "counts", "clicks", "detections", "detected", "events")
 OTHER_NAMES = {
@@ -20,9 +21,17 @@ OTHER_NAMES = {
     "qber": ("error_rate", "e_mu", "e_μ", "ber", "bit_error_rate"),
     "leak": ("leak_bits", "leak_ec", "ec_leak", "lambda_ec", "λ_ec", "syndrome_bits"),
     "block": ("block_id", "block_number", "block_no", "block_index", "run", "run_id", "frame"),
-    "time_s": ("time", "timestamp", "time_ms", "time_min", "time_h", "datetime", "date_time"),
-    "distance_km": ("distance", "km", "length_km", "fibre_km", "fiber_km"),
-    "loss_db": ("channel_loss_db", "total_loss_db", "attenuation_db"),
+    "time_s": (
+        *("datetime", "date_time", "date_and_time", "utc", "time_utc", "timestamp_utc"),
+        *(
+            word + unit
+            for word in ("time", "timestamp", "elapsed", "elapsed_time", "unix_time", "t")
+            for unit in ("", "_s", "_sec", "_ms", "_us", "_ns", "_min", "_h")
+            if word + unit != "t"
+        ),
+    ),
+    "distance_km": ("distance", "km", "length_km", "fibre_km", "fiber_km", "distance_m"),
+    "loss_db": ("channel_loss_db", "total_loss_db", "attenuation_db", "link_loss_db"),
 }
 SYMBOLS = {
     "sent": ("N",),
@@ -33,10 +42,12 @@ SYMBOLS = {
     "qber": ("E",),
     "time_s": ("t",),
 }
-COUNTS = ("count", "sent", "detections", "errors", "opened", "multi_clicks", "leak")
+CLICK_COUNTS = ("count", "detections", "errors", "opened", "multi_clicks")
+COUNTS = (*CLICK_COUNTS, "sent", "leak")
 SHARES = ("gain", "qber", "probability", "level_probability", "basis_probability")
 # Any of these can tell one block of a log from the next.
 BLOCK_LABELS = ("block", "time_s", "distance_km", "loss_db")
+NAMES_OF_BLOCKS = ("block", *OTHER_NAMES["block"], "", "id", "name", "label", "no", "no.")
 OF_ANY_TABLE = ("level", "probability", "level_probability", "leak", *BLOCK_LABELS)
 
 # A numeric column with such a title would plainly change the result, and this is how to use it.
@@ -80,6 +91,12 @@ def _long_forms(level: str) -> tuple[Form, ...]:
 LONG = (*_long_forms("intensity"), *_long_forms("level"))
 BY_DETECTOR = tuple(_form((level, "state"), "sent") for level in ("intensity", "level"))
 BESIDE_WIDE = _form((), "intensity", "basis", "sent")
+
+
+def date_place(header: Sequence[str], unused: Iterable[int]) -> int | None:
+    """The column with the dates of a log's times."""
+    names = {"date", "datum", "fecha", "дата", "日期", "日付", "날짜"}
+    return next((n for n in unused if names.intersection(readings(header[n]))), None)
 
 
 def how_to_use(title: str, uses_leak: bool = False) -> str | None:

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import folded, shorten
 from decoysweep.inputs.counts import forms, wide
 from decoysweep.inputs.counts.reading import Reading
-from decoysweep.inputs.formats.delimited import check_cell
+from decoysweep.inputs.formats.split import check_cell
 from decoysweep.inputs.formats.titles import Form, bare, is_in_percent, is_number
 
 _SYMBOLS = "in a title, N is the pulses sent, n the detections and m the errors (see --columns)"
@@ -33,17 +34,29 @@ class Layout:
     sent_is: str | None = None  # where the titles tell
     has_silences: bool = False  # counts of no-click, which give the pulses sent
 
-    @property
+    @cached_property
     def columns(self) -> dict[str, int]:
         """Each of our columns, with the first place that it is read from."""
         return {name: place for x in reversed(self.parts) for name, place in x.columns.items()}
 
-    @property
+    @cached_property
     def places(self) -> list[int]:
         return sorted({place for part in self.parts for place in part.columns.values()})
 
+    @cached_property
+    def name_places(self) -> set[int]:
+        """Of the columns whose words say what a row counts."""
+        return self.places_of("level", "basis", "state", "outcome")
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return {name for part in self.parts for name in (*part.columns, *part.labels)}
+
     def has(self, name: str) -> bool:
-        return any(name in part.columns or name in part.labels for part in self.parts)
+        return name in self._names
+
+    def places_of(self, *names: str) -> set[int]:
+        return {x.columns[name] for x in self.parts for name in names if name in x.columns}
 
     def without(self, *names: str) -> "Layout":
         parts = (

@@ -1,30 +1,32 @@
 """Read a file of counts once, and keep each block's cells packed until it is asked for."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import overload
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import folded, naming, shorten
-from decoysweep.inputs.counts import forms, mapping, signs, survey
-from decoysweep.inputs.counts.block import CELL_END, ROW_END, CountsFile, Shape
+from decoysweep.inputs.counts import cells, forms, mapping, signs, surroundings, survey
+from decoysweep.inputs.counts.across_blocks import compare_blocks
+from decoysweep.inputs.counts.asides import Asides
+from decoysweep.inputs.counts.block import CountsFile, Shape
 from decoysweep.inputs.counts.key_basis import commoner_basis
 from decoysweep.inputs.counts.layout import Layout, layout_of, nearest_form
 from decoysweep.inputs.counts.levels import level_of, levels_note
 from decoysweep.inputs.counts.notes import layout_notes
+from decoysweep.inputs.counts.packing import HIDDEN, Packer, holds_data, names_rows
 from decoysweep.inputs.counts.reading import Reading
+from decoysweep.inputs.counts.times import read_times
 from decoysweep.inputs.formats.delimited import NoHeaderError
 from decoysweep.inputs.formats.grid import Grid, Row
 from decoysweep.inputs.formats.sources import Source, open_grid
-from decoysweep.inputs.formats.titles import Form, check_unit, is_number
+from decoysweep.inputs.formats.titles import Form, check_unit
 
 MAX_BYTES = 256 * 2**20
-MAX_BLOCKS = 250_000
-MAX_BLOCK_BYTES = 4 * 2**20
-_LONGEST_NAME = 100
 _SAMPLE = 12_000  # rows of the long table, which is more than any one block has
+_MOST_REMARKS = 100_000  # among the sample's rows
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Log(Sequence[CountsFile]):
     names: list[str]
     packed: dict[str, bytearray]
     faults: dict[str, str]
+    times: dict[str, float]
+    unfinished: str | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -50,7 +54,9 @@ class Log(Sequence[CountsFile]):
             return replace(self, names=names, packed={name: self.packed[name] for name in names})
         name = self.names[index]
         packed = self.packed[name].decode()
-        return CountsFile(self.shape, self.reading, name, packed, self.faults.get(name, ""))
+        fault, is_unfinished = self.faults.get(name, ""), name == self.unfinished
+        time = self.times.get(name)
+        return CountsFile(self.shape, self.reading, name, packed, fault, is_unfinished, time)
 
 
 def open_log(source: Source, reading: Reading | None = None) -> Log:
@@ -74,35 +80,67 @@ def open_log(source: Source, reading: Reading | None = None) -> Log:
 
 
 def _read(grid: Grid, path: str | None, reading: Reading) -> Log:
-    first = list(islice(grid.rows, 100))
-    if not first:
+    ahead: list[Row] = []
+    if not (first := _read_ahead(grid, ahead, 100)):
         raise InputError("has a header but no rows")
     layout = layout_of(mapping.mapped(grid.header, reading), [row.cells for row in first], reading)
-    first += islice(grid.rows, _SAMPLE // len(layout.parts))
-    sample = [each for row in first if not row.fault for each in layout.long_rows(row.cells)]
+    first += _read_ahead(grid, ahead, _SAMPLE // len(layout.parts))
+    first = [row for row in first if not row.fault]
+    sample = [each for row in first for each in layout.long_rows(row.cells)]
     label = survey.block_label(layout, sample) if sample else None
     in_turn = signs.has_levels_in_turn(layout, sample, label)
     layout = survey.trimmed(layout, sample, label, reading)
     _check_titles(grid.header, layout, reading, sample)
-    notes = levels_note(sample, reading)
+    of_levels = levels_note(sample, reading)
 
     spoken_of = mapping.meanings(grid.header, reading)
     unused = [n for n in range(len(grid.header)) if n not in layout.places and n not in spoken_of]
-    packed, faults, numeric = _packed(chain(first, grid.rows), grid.place, layout, label, unused)
-    ignored = tuple(mapping.title_at(grid.header, place) for place in sorted(numeric))
-    for title in ignored:
+    asides, counts = Asides(), layout.places_of(*forms.COUNTS)
+    surroundings.note_above(grid, layout, unused, asides)
+    thousands = cells.thousands_mark(row.cells[n] for row in first for n in counts)
+    blocks = Packer(grid, layout, label, unused, asides).pack(
+        chain(ahead, grid.all_rows), reading.hidden_rows == "skip", thousands
+    )
+    ignored = _ignored(grid.header, blocks.numeric, reading)
+    time_title = layout.header[layout.columns["time_s"]] if layout.has("time_s") else ""
+    times, of_times = read_times(blocks.stamps, time_title)
+    summaries, cautions = compare_blocks(blocks, layout, times, grid.place, reading.running_totals)
+    cautions += surroundings.cautions(grid, layout, blocks, summaries, reading, asides)
+    if not (names := [name for name in blocks.packed if not name.endswith(HIDDEN)]):
+        raise InputError("has a header but no rows that count")
+
+    date = forms.date_place(layout.header, unused)
+    words = [n for n in unused if n not in blocks.numeric and n != date and grid.header[n]]
+    notes = (*grid.notes, *layout_notes(grid.header, layout, spoken_of, words), *of_levels)
+    notes += (*of_times, *asides.notes())
+    cautions += signs.rounding_notes(sample)
+    used = {"basis", *layout.columns}
+    commoner = commoner_basis([{k: v for k, v in x.items() if k in used} for x in sample])
+    shape = Shape(path, grid.place, layout, label, commoner, ignored, notes, in_turn, (*cautions,))
+    return Log(shape, reading, names, blocks.packed, blocks.faults, times, blocks.unfinished)
+
+
+def _read_ahead(grid: Grid, ahead: list[Row], count: int) -> list[Row]:
+    """The next rows of data. They are added to `ahead`, with the remarks between them."""
+    found = []
+    for row in islice(grid.all_rows, count + _MOST_REMARKS):
+        ahead.append(row)
+        if holds_data(row, names_rows(grid.header[0])):
+            found.append(row)
+            if len(found) == count:
+                break
+    return found
+
+
+def _ignored(header: list[str], numeric: set[int], reading: Reading) -> tuple[str, ...]:
+    titles = tuple(mapping.title_at(header, place) for place in sorted(numeric))
+    for title in titles:
         if advice := forms.how_to_use(title, reading.uses_leak):
             raise InputError(
                 f"the column {shorten(title)} would change the result, and is not used: {advice}. "
                 "To pass over it, list it in --ignore"
             )
-    words = [place for place in unused if place not in numeric and grid.header[place]]
-    notes = (*grid.notes, *layout_notes(grid.header, layout, spoken_of, words), *notes)
-    notes += (*signs.heading_notes(x.text for x in grid.above), *signs.rounding_notes(sample))
-    used = {"basis", *layout.columns}
-    commoner = commoner_basis([{k: v for k, v in x.items() if k in used} for x in sample])
-    shape = Shape(path, grid.place, layout, label, commoner, ignored, notes, in_turn)
-    return Log(shape, reading, list(packed), packed, faults)
+    return titles
 
 
 def _check_titles(header: list[str], layout: Layout, reading: Reading, sample: survey.Rows) -> None:
@@ -116,7 +154,7 @@ def _check_titles(header: list[str], layout: Layout, reading: Reading, sample: s
     for name, place in {pair for part in layout.parts for pair in part.columns.items()}:
         if name in (*forms.COUNTS, *forms.SHARES, "intensity"):
             check_unit(layout.header[place], name in forms.COUNTS, name in forms.SHARES)
-    signs.check_brackets(layout, reading.sent_is is not None)
+    signs.check_brackets(layout, reading.sent_is is not None, bool(reading.running_totals))
     if reading.sent_is and not layout.has("sent"):
         raise InputError("sent_is: the table has no column sent")
     if layout.sent_is == "level" and not (reading.sent_is or "level" in layout.parts[0].labels):
@@ -126,42 +164,3 @@ def _check_titles(header: list[str], layout: Layout, reading: Reading, sample: s
                 "sent: is the same at every level, so it could count each level's pulses or the "
                 "block's; give --sent-is level or --sent-is block"
             )
-
-
-def _packed(
-    rows: Iterable[Row], place: str, layout: Layout, label: str | None, unused: list[int]
-) -> tuple[dict[str, bytearray], dict[str, str], set[int]]:
-    """Each block's rows, the first fault of any that has one, and the unused numeric columns."""
-    packed: dict[str, bytearray] = {}
-    faults, numeric, places = dict[str, str](), set[int](), layout.places
-    named_in = layout.columns[label] if label else None
-    is_one_each = survey.holds_whole_blocks(layout)
-    naming_places = [named_in] if named_in is not None else unused * is_one_each
-    weighty = {n for n in unused if forms.how_to_use(layout.header[n], uses_leak=True)}
-    summaries: dict[str, str] = {}
-    for count, (number, cells, fault, *_) in enumerate(rows, 1):
-        if named_in is None:
-            name = str(count if is_one_each else 1)
-        elif not 0 < len(name := cells[named_in]) <= _LONGEST_NAME or name.startswith("#"):
-            name, fault = f"{place} {number}", fault or f"{label}: {shorten(name)} names no block"
-        if (block := packed.get(name)) is None:
-            if len(packed) == MAX_BLOCKS:
-                raise InputError(f"has more blocks than the limit of {MAX_BLOCKS:,}; split it")
-            block = packed[name] = bytearray()
-        block += (CELL_END.join([str(number), *[cells[n] for n in places]]) + ROW_END).encode(
-            errors="replace"
-        )
-        if len(block) > MAX_BLOCK_BYTES:
-            raise InputError(f"has a block larger than the limit of {MAX_BLOCK_BYTES >> 20} MiB")
-        for word in filter(signs.is_summary, (cells[n] for n in naming_places)):
-            summaries[name] = f"{place} {number}: {shorten(word)} sums up blocks, and is none"
-        if fault:
-            faults.setdefault(name, f"{place} {number}: {fault}")
-        elif found := [n for n in unused if cells[n] and _has_a_number(cells[n], n in weighty)]:
-            numeric.update(found)
-            unused = [n for n in unused if n not in numeric]
-    return packed, faults | summaries if len(summaries) < len(packed) else faults, numeric
-
-
-def _has_a_number(cell: str, is_weighty: bool) -> bool:
-    return is_number(cell) or (is_weighty and signs.is_amount(cell))

@@ -1,7 +1,6 @@
 """Signs, in a table's own words, that its numbers are not those that a key may rest on."""
 
 import re
-from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from decoysdp.errors import InputError
@@ -34,29 +33,31 @@ _OTHER_MEANINGS = {
         "the photons in a pulse as it leaves Alice",
     ),
 }
-_SUMMARY = re.compile(
-    r"(?i)(grand |sub-?)?totals?|sum|Σ|overall|all( blocks)?|mean|average|avg|median|min|max"
-)
+# Right for pulses and gains, and refused for detections.
+BEFORE_SIFTING = re.compile(r"(?i)unsifted|before sifting")
 _AMOUNT = re.compile(r"(?i)[~≈<]? ?\d[\d.,]* ?((/|:|in|of) ?\d+|[kmg]?i?(b|bits?|bytes?|hz|cps))")
 _EXPONENT = re.compile(r"(?i)\d[.,]\d{1,30}e\+?\d\d?")
 
 
-def check_brackets(layout: Layout, reads_sifted: bool) -> None:
+def check_brackets(layout: Layout, reads_sifted: bool, run_on: bool) -> None:
     """What a title has in brackets is dropped as its unit, so it must not change the meaning."""
     for name, place in sorted({pair for part in layout.parts for pair in part.columns.items()}):
         title = layout.header[place]
         unit, (marks, wanted) = unit_of(title), _OTHER_MEANINGS.get(name, ("(?!)", ""))
-        if re.search(marks, unit, re.I):
-            raise InputError(f"the column {shorten(title)} must hold {wanted}")
+        hint = "; see --running-totals" * bool(re.search("(?i)cumulat|running", unit))
+        if re.search(marks, re.sub(r"(?i)cumulat\w*|running", "", unit) if run_on else unit, re.I):
+            raise InputError(f"the column {shorten(title)} must hold {wanted}{hint}")
         if name == "errors" and re.search(_OF_A_SAMPLE, unit, re.I) and not layout.has("opened"):
             raise InputError(f"has the column {shorten(title)}; {forms.how_to_use('sampled')}")
         if name == "sent" and re.search(r"(?i)^sifted|after sift", unit) and not reads_sifted:
             raise InputError(f"has the column {shorten(title)}; say what it counts in --sent-is")
 
 
-def is_summary(cell: str) -> bool:
-    """Whether it names a spreadsheet's row that sums up the others."""
-    return bool(_SUMMARY.fullmatch(cell[:20].rstrip(": ")))
+def is_another_unit(name: str, text: str) -> bool:
+    """Whether a number format's text gives this column of ours a unit that it cannot have."""
+    marks = _OTHER_MEANINGS.get(name, ("(?!)", ""))[0]
+    is_plain = re.fullmatch(r"(?i)bits?|counts?|cts|clicks?|pulses?|events?|errors?|photons?", text)
+    return bool(re.search(marks, text, re.I)) or (name in forms.COUNTS and not is_plain)
 
 
 def is_amount(cell: str) -> bool:
@@ -82,12 +83,3 @@ def rounding_notes(rows: Rows) -> list[str]:
 
 def _last_digit(text: str) -> int:
     return int(Decimal(text.replace(",", ".")).as_tuple().exponent)
-
-
-def heading_notes(lines: Iterable[str]) -> Sequence[str]:
-    """For lines above the titles that state what would change the result."""
-    return [
-        f"A line above the titles is not read, {shorten(line)}: {advice}."
-        for line in lines
-        if re.search(r"\d", line) and (advice := forms.how_to_use(line, uses_leak=True))
-    ][:5]

@@ -50,6 +50,10 @@ def trimmed(layout: Layout, rows: Rows, label: str | None, reading: Reading) -> 
     unused = [name for name in ("block", "time_s") if name != label]
     if label or holds_whole_blocks(layout):
         unused = [name for name in unused if name != "time_s"]
+    for name in ("distance_km", "loss_db"):  # the levels of one block share their link
+        pairs = {(row.get(label or ""), row[name]) for row in rows if row.get(name)}
+        if len(pairs) > len(dict(pairs)) and not holds_whole_blocks(layout):
+            unused.append(name)
     if not reading.uses_leak:
         unused.append("leak")
     # Beside no-click rows, a column such as `pulses` may well hold the whole run's.

@@ -29,7 +29,7 @@ _KINDS = {
     for word in (kind, *words, *OTHER_NAMES.get(kind, ()))
     if not re.search("mu$|[μµ]", word)
 }
-_BASES = {"z": "Z", "zz": "Z", "x": "X", "xx": "X"}
+_BASES = {"z": "Z", "zz": "Z", "x": "X", "xx": "X", "key": "key", "test": "test"}
 _LEVELS = {name.replace("_", "") for names in ROLES.values() for name in names}
 _NUMBERED = re.compile(r"(mu|nu|[μµν]|decoy|d|k|level)?\d{1,2}|\d\.\d+")
 _CLICKS, _ERRORS = ("detections", "gain"), ("errors", "qber")
@@ -45,6 +45,8 @@ class Title:
 def wide_titles(header: Sequence[str], levels: tuple[str, ...]) -> dict[int, Title]:
     """By place. It is empty unless clicks and errors are given by basis or by level."""
     titles = {n: title for n, text in enumerate(header) if (title := parsed(text, levels))}
+    if any(title.basis in ("Z", "X") for title in titles.values()):  # n_key is then a key's length
+        titles = {n: title for n, title in titles.items() if title.basis not in ("key", "test")}
     kinds = {title.kind for title in titles.values()}
     if "gain" in kinds:  # without which E could as well be a count of errors
         titles |= {n: Title("qber", x.basis, x.level) for n, x in titles.items() if x.kind == "E"}

@@ -18,7 +18,20 @@ _UNIT = re.compile(
     re.I,
 )
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' _]*(e[-+]?\d+)? ?%?", re.I)
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+SECONDS = {
+    word: seconds
+    for seconds, words in {
+        1e-12: "ps",
+        1e-9: "ns nanoseconds",
+        1e-6: "us µs μs microseconds",
+        1e-3: "ms msec millis millisecond milliseconds",
+        1.0: "s sec secs second seconds",
+        60.0: "min mins minute minutes",
+        3600.0: "h hr hrs hour hours",
+        86400.0: "d day days",
+    }.items()
+    for word in words.split()
+}
 
 
 @dataclass(frozen=True)
@@ -95,9 +108,15 @@ def check_unit(title: str, is_count: bool = False, may_be_percent: bool = False)
         )
 
 
+def time_unit(title: str) -> str | None:
+    """The unit of a column of times, as a key of `SECONDS`, if its title has one."""
+    words = re.split(r"[\W_]+", (unit_of(title) or title).lower())
+    return next((word for word in reversed(words) if word in SECONDS), None)
+
+
 def seconds_in(title: str) -> float:
     """The seconds in the unit of a column of times."""
-    return _SECONDS.get(unit_of(title) or folded(title).rpartition("_")[2], 1.0)
+    return SECONDS[time_unit(title) or "s"]
 
 
 def is_number(cell: str) -> bool:

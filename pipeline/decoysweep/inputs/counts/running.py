@@ -1,0 +1,133 @@
+"""Whether a log's counters run on from block to block, told from their numbers.
+
+Counts may also rise because the link improves or the blocks grow. So each step from one row to the
+next is weighed under both accounts: that the later row was measured by itself, and that it is the
+earlier row plus a new block. They differ in three ways. Running totals share the earlier row's
+noise, they grow by steady amounts, and their dark counts grow with the rest.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoysdp.numerics.linalg import Array
+from decoysweep.inputs.counts.block_counts import BlockCounts
+
+# Each pair is a relative spread and its prior weight: of one count's share, and of a block's size.
+_DRIFTS = ((0.0, 0.8), (0.03, 0.14), (0.3, 0.06))
+_CHANGES = ((0.0, 0.2), (0.03, 0.25), (0.3, 0.3), (1.5, 0.25))
+_DARK = 0.01  # the share of the largest count, below which a count may be of dark counts alone
+# Log-odds, all in favour of running totals.
+_RESET, _WITHOUT_PULSES, _WITHOUT_ERRORS, _STEADY_PULSES = -2.5, -1.5, -3.0, 2.0
+_PLAIN = 12.0  # for a stretch of a log to count, when the whole does not
+_MOST_STEPS = 20_000
+
+
+def running_stretch(counts: BlockCounts, rows: NDArray[np.intp]) -> tuple[int, int] | None:
+    """Find running totals, in either order, with or without resets.
+
+    Args:
+        counts: Of the whole log.
+        rows: The blocks to look at, in the order of their times.
+
+    Returns:
+        The first and the last block of a stretch that holds running totals, or None.
+    """
+    pulses = np.nansum(counts.of("sent"), axis=1)
+    choices = [(("count", "detections", "errors"), 0.0), (("detections",), _WITHOUT_ERRORS)]
+    for kinds, prior in choices[: 1 + ("errors" in counts.kinds)]:
+        clicks = counts.of(*kinds)
+        clicks = clicks[:, np.isnan(clicks[rows]).sum(axis=0) <= len(rows) / 2]
+        whole = rows[np.isfinite(clicks[rows]).all(axis=1) & clicks[rows].any(axis=1)]
+        for order in (whole, whole[::-1]) if len(whole) > 1 else ():
+            order = order[np.append(True, np.diff(clicks[order], axis=0).any(axis=1))]  # no twins
+            odds, rises = _log_odds(clicks[order], pulses[order])
+            if odds.max(initial=0) <= 0:
+                continue
+            is_steady = (np.diff(pulses[order])[rises] <= 0.2 * pulses[order][0]).all()
+            doubt = prior + _WITHOUT_PULSES * is_steady + _WITHOUT_PULSES * (order[0] != whole[0])
+            sums = np.append(0, odds.cumsum())
+            if sums[-1] > max(-doubt, 0):
+                return int(order[0]), int(order[-1])
+            stop = int((gains := sums - np.minimum.accumulate(sums)).argmax())
+            start = int(sums[: stop + 1].argmin())
+            if stop - start > 1 and gains[stop] + doubt > _PLAIN + math.log(len(order)):
+                return int(order[start]), int(order[stop])
+    return None
+
+
+def _log_odds(x: Array, pulses: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """For each step: the log of its likelihood as a running total, over that as a block."""
+    added = np.diff(x, axis=0)
+    if not (rises := (added >= 0).all(axis=1)).any():
+        return np.full(len(rises), _RESET), rises
+    top = int(x.sum(axis=0).argmax())
+    # What each row adds if it is a running total. A row after a fall has been reset.
+    new = np.append(x[0, top], np.where(rises, added[:, top], x[1:, top])) + 0.5
+    total = x[:, top] + 0.5
+    pulses = pulses if pulses.all() else np.ones(len(x))
+    more = np.diff(pulses)
+    run_on = (more[rises] > 0).all() and np.median(
+        more[rises] / pulses[:-1][rises] * total[:-1][rises] / new[1:][rises]
+    ) > 0.2
+    own = np.append(pulses[0], np.where(more > 0, more, pulses[1:])) if run_on else pulses
+    grown, own_grown = pulses[1:] / pulses[:-1], own[1:] / own[:-1]
+
+    as_running = _size(new[1:], new[:-1], own_grown)
+    # The first row may hold all that came before the log.
+    as_running[0] = np.logaddexp(as_running[0], -math.log(10 * new[1])) - math.log(2)
+    odds = as_running - _size(total[1:], total[:-1], grown) + np.where(rises, 0, _RESET)
+    odds += _STEADY_PULSES * run_on * rises * (np.abs(own_grown - 1) < 0.1)
+
+    steps = np.flatnonzero(rises)[:_MOST_STEPS]
+    before, others = x[steps], np.arange(x.shape[1]) != top
+    may_be_dark = (before.sum(axis=0) < _DARK * before[:, top].sum())[others]
+    exposure = own[1:] / (pulses[:-1] if run_on else _since_reset(own, rises)[:-1])
+    for sign, seen, scale, dark in (
+        (1, added, new[1:] / total[:-1], exposure),
+        (-1, x[1:], total[1:] / total[:-1], grown),
+    ):
+        lit, unlit = (
+            _shares(seen[steps], before, each[steps])[:, others] for each in (scale, dark)
+        )
+        mixed = np.where(may_be_dark, np.logaddexp(lit, unlit) - math.log(2), lit)
+        odds[steps] += sign * mixed.sum(axis=1)
+
+    # Rows that were computed have no noise to share, so only even steps from 0 tell of those.
+    expected = before * (new[1:] / total[:-1])[steps, None]
+    is_smooth = (added[steps] - expected) ** 2 < 1 + 0.01 * expected
+    is_large = (expected > 30) & others
+    is_computed = (is_smooth & is_large).sum(axis=1) >= np.maximum(0.8 * is_large.sum(axis=1), 3)
+    is_even = np.abs(new[1:] / new[0] - 1)[steps] < 0.05
+    odds[steps] = np.where(is_computed, np.where(is_even, -2 * _RESET, _RESET), odds[steps])
+    odds[rises & (added[:, top] ** 2 < total[:-1])] = 0  # it adds less than its noise
+    return odds, rises
+
+
+def _since_reset(own: Array, rises: NDArray[np.bool_]) -> Array:
+    sums = own.cumsum()
+    return sums - np.maximum.accumulate(np.where(np.append(True, ~rises), sums - own, 0))
+
+
+def _size(seen: Array, before: Array, grown: Array) -> Array:
+    """The log-density of a block's largest count, given that of the block before it."""
+    change, noise = np.log(seen / (before * grown)), 1 / seen + 1 / before
+    densities = [
+        math.log(weight) - (change**2 / (v := noise + spread**2) + np.log(2 * math.pi * v)) / 2
+        for spread, weight in _CHANGES
+    ]
+    return np.maximum(np.logaddexp.reduce(densities), -10) - np.log(seen)
+
+
+def _shares(seen: Array, before: Array, scale: Array) -> Array:
+    """The log-probability of each count, as a negative binomial about `scale` times `before`."""
+    from scipy.special import betaln
+
+    mean, densities = scale[:, None] * (before + 0.5), []
+    for drift, weight in _DRIFTS:
+        shape = 1 / (1 / (before + 0.5) + drift**2 + 1e-10)
+        ways = -betaln(shape, seen + 1) - np.log(seen + shape)
+        fit = -shape * np.log1p(mean / shape) - seen * np.log1p(shape / mean)
+        densities.append(math.log(weight) + ways + fit)
+    return np.logaddexp.reduce(densities)
