@@ -11,7 +11,7 @@ from decoysweep.inputs.counts.bases import Basis, z_and_x
 from decoysweep.inputs.counts.basis_rows import BasisRow, RowReader
 from decoysweep.inputs.counts.key_basis import our_basis
 from decoysweep.inputs.counts.reading import Reading
-from decoysweep.inputs.counts.sent_check import check_meaning
+from decoysweep.inputs.counts.sent_check import check_meaning, check_not_clicks
 from decoysweep.inputs.counts.table import (
     BASIS_NAMES,
     OWN_NAME,
@@ -49,6 +49,9 @@ def laid_out(sheet: Sheet, protocol: Protocol, reading: Reading, key_basis: str)
     is_exact, rows = True, {}
     if sheet.sent_is and not absent:
         is_exact = pulses.fill_in(groups, protocol, reading, sheet.sent_is)
+        if sheet.has("detections"):
+            clicks = sum(cells.whole("detections", row["detections"]) for _, row in sheet.rows)
+            check_not_clicks(groups, clicks, reading)
     if not absent or (sheet.sent_is == "alice" and not sheet.has("probability")):
         reader = RowReader(sheet, protocol)
         rows = {key: reader.read_level(found, bases) for key, found in records.items()}

@@ -11,6 +11,7 @@ from decoysweep.common.text import folded
 from decoysweep.inputs.counts import cells
 from decoysweep.inputs.counts.pulses import Group, fill_in
 from decoysweep.inputs.counts.reading import Reading
+from decoysweep.inputs.counts.sent_check import check_not_clicks
 from decoysweep.inputs.counts.table import (
     OWN_NAME,
     Level,
@@ -67,6 +68,8 @@ def laid_out(sheet: Sheet, protocol: Protocol, reading: Reading) -> Table:
         if not index.has(key, state):
             raise InputError(f"no row for {index.describe(key)}, state {name}{index.advice()}")
     fill_in(list(groups.values()), protocol, reading, sheet.sent_is or "alice")
+    clicks = sum(n for x in found.values() for (_, outcome), n in x.counts.items() if outcome)
+    check_not_clicks(list(groups.values()), clicks, reading)
     for (key, state), group in groups.items():
         if sheet.sent_is not in (None, "alice"):
             found[key].sent[state] = group.sent

@@ -2,18 +2,24 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from decoysweep.inputs.formats.titles import Form, readings
 
 CLICKS = ("count", "counts", "clicks", "detections", "detected", "events")
-OTHER_NAMES = {
+SIFTED = (
+    *("sifted", "n_sifted", "n_sift"),
+    *(f"sifted_{word}" for word in ("bits", *CLICKS)),
+    *(f"{word}_sifted" for word in CLICKS),
+)
+OTHER_NAMES: dict[str, tuple[str, ...]] = {
     "intensity": ("mu", "μ", "µ", "intensity_mu", "mean_photon_number", "photons_per_pulse"),
     "state": ("alice", "alice_state", "state_sent", "sent_state"),
     "outcome": ("detector", "bob", "bob_outcome", "result"),
     "count": CLICKS,
     "sent": ("pulses", "pulses_sent", "sent_pulses", "n_sent", "transmitted", "total_pulses"),
     "basis": ("bases", "base"),
-    "detections": (*CLICKS, "sifted", "sifted_bits", "sifted_counts", "n_det"),
+    "detections": (*CLICKS, *SIFTED, "n_det"),
     "errors": ("error", "error_count", "error_counts", "bit_errors", "wrong", "n_err"),
     "opened": ("tested", "disclosed", "compared", "sampled", "revealed", "sample_size"),
     "multi_clicks": ("multi_click", "multiple_clicks", "double_clicks"),
@@ -60,7 +66,7 @@ WEIGHTY = {
     ),
     r"dark|background": "give the detectors' as dark_count, and subtract none from the counts",
     r"(intensity|mu|μ)_?(err|tol|unc|std|sigma|min|max|fluct)": "give it as intensity_tolerance",
-    r"^f_?ec$|(ec|reconciliation)_(in)?efficiency": "give it as f_ec, or the bits sent as leak",
+    r"(^|_)f_?ec($|_\d)|(ec|reconciliation)_(in)?efficiency": "give it as f_ec, or the bits sent as leak",
 }
 _OF_THE_LEAK = {
     r"leak|syndrome|parit(y|ies)|(^|_)ec_(bits|bytes)": (
@@ -76,12 +82,19 @@ def _form(required: tuple[str, ...], *optional: str) -> Form:
     return Form(required, others, OTHER_NAMES, symbols)
 
 
+def _pooled(required: tuple[str, ...]) -> Form:
+    """Both bases in one row. Clicks before sifting would double the key, so the title must say."""
+    names = OTHER_NAMES | {"detections": SIFTED}
+    return replace(_form(required), other_names=names, by_other_names=("detections",))
+
+
 def _long_forms(level: str) -> tuple[Form, ...]:
     sifted, more = (level, "basis", "detections"), ("multi_clicks", "basis_probability")
     return (
         _form((level, "state", "outcome", "count"), "sent"),
         _form((*sifted, "sent", "errors"), "opened", *more),
         _form((*sifted, "sent", "qber"), *more),
+        *(_pooled((level, "detections", "sent", errors)) for errors in ("errors", "qber")),
         _form((level, "gain", "qber"), "sent", "basis", *more),
         _form((*sifted, "errors"), "opened", *more),
         _form((*sifted, "qber"), *more),

@@ -14,6 +14,10 @@ from decoysweep.inputs.formats.split import check_cell
 from decoysweep.inputs.formats.titles import Form, bare, is_in_percent, is_number
 
 _SYMBOLS = "in a title, N is the pulses sent, n the detections and m the errors (see --columns)"
+POOLED = (
+    "Counts of both bases together prove a key only at even chances of the bases. If they are the "
+    "clicks that are left after sifting, call them sifted"
+)
 _AROUND_A_DETECTOR = re.compile(
     r"(?i)^(n|det|detector|counts?|clicks?|bob)[ _]+(?=.)|(?<=.)[ _]+(counts?|clicks?)$"
 )
@@ -84,7 +88,8 @@ class Layout:
 
 
 def nearest_form(header: list[str], reading: Reading) -> tuple[Form, list[str]]:
-    lacks = [(form, form.missing(header)) for form in forms.LONG]
+    lacks = [(form, form.missing(header)) for form in _long_forms(header)]
+    lacks = [(form, missing) for form, missing in lacks if not (missing and form.by_other_names)]
     form, missing = max(lacks, key=lambda x: (not x[1], len(x[0].required) - len(x[1])))
     if missing and (_wide_titles(header, reading) or _by_detector(header)):
         return form, []
@@ -92,7 +97,7 @@ def nearest_form(header: list[str], reading: Reading) -> tuple[Form, list[str]]:
 
 
 def layout_of(header: list[str], sample: Sequence[list[str]], reading: Reading) -> Layout:
-    form = next((form for form in forms.LONG if not form.missing(header)), None)
+    form = next((form for form in _long_forms(header) if not form.missing(header)), None)
     titles = _wide_titles(header, reading)
     # Q_mu beside mu is a long table's gain, unless there is a Q_nu too.
     has_levels = len(wide.axes_of(titles)[0]) > 1 and "intensity" not in map(folded, header)
@@ -111,6 +116,11 @@ def layout_of(header: list[str], sample: Sequence[list[str]], reading: Reading) 
     if not parts:
         raise InputError("needs a column of counts for each detector, or outcome and count")
     return Layout(tuple(header), tuple(parts))
+
+
+def _long_forms(header: list[str]) -> list[Form]:
+    has_basis = forms.LONG[1].places(header, "basis")
+    return [form for form in forms.LONG if not (has_basis and form.by_other_names)]
 
 
 def _by_detector(header: list[str]) -> Form | None:
@@ -158,11 +168,13 @@ def _wide(header: list[str], titles: dict[int, wide.Title]) -> Layout:
 
 def _complete(layout: Layout) -> Layout:
     """Counts are used before rates, and each level and basis must have the same kinds."""
-    is_counted = layout.has("basis") and all("detections" in x.columns for x in layout.parts)
+    titles = [layout.header[place].lower() for place in layout.places_of("detections")]
+    is_sifted = layout.has("basis") or all("sift" in title for title in titles)
+    is_counted = is_sifted and all("detections" in x.columns for x in layout.parts)
     clicks = "gain" if layout.has("gain") and not is_counted else "detections"
     errors = "errors" if layout.has("errors") and clicks == "detections" else "qber"
-    if clicks == "detections" and not layout.has("basis"):
-        raise InputError("needs a basis in each title, as in n_Z_mu, or a column basis")
+    if clicks == "detections" and not is_sifted:
+        raise InputError(f"needs a basis in each title, as in n_Z_mu, or a column basis. {POOLED}")
     others = {"detections", "gain", "errors", "qber"} - {clicks, errors}
     layout = layout.without(*others, *["opened"] * (errors == "qber"))
     for part, name in product(layout.parts, (clicks, errors)):

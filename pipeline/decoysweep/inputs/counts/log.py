@@ -13,7 +13,7 @@ from decoysweep.inputs.counts.across_blocks import compare_blocks
 from decoysweep.inputs.counts.asides import Asides
 from decoysweep.inputs.counts.block import CountsFile, Shape
 from decoysweep.inputs.counts.key_basis import commoner_basis
-from decoysweep.inputs.counts.layout import Layout, layout_of, nearest_form
+from decoysweep.inputs.counts.layout import POOLED, Layout, layout_of, nearest_form
 from decoysweep.inputs.counts.levels import level_of, levels_note
 from decoysweep.inputs.counts.notes import layout_notes
 from decoysweep.inputs.counts.packing import HIDDEN, Packer, holds_data, names_rows
@@ -76,7 +76,8 @@ def open_log(source: Source, reading: Reading | None = None) -> Log:
             with open_grid(source, MAX_BYTES, nearest) as grid:
                 return _read(grid, path, told)
         except NoHeaderError as error:
-            raise InputError(f"{error}; --columns says what other titles mean") from None
+            hint = f". {POOLED}" * str(error).endswith("(missing: basis)")
+            raise InputError(f"{error}; --columns says what other titles mean{hint}") from None
 
 
 def _read(grid: Grid, path: str | None, reading: Reading) -> Log:

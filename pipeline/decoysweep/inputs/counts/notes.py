@@ -23,8 +23,14 @@ def layout_notes(
         is_plain = len(titles) == 1 and readings(titles[0])[0] == name
         columns.append(name if is_plain else f"{name} from {listed(titles, _MOST)}")
     kind = "by outcome" if layout.has("outcome") else "by basis"
+    kind = "of pooled bases" if kind == "by basis" and not layout.has("basis") else kind
     kind = "of gains" if layout.has("gain") else kind
     notes = [f"Read as a table {kind}: {'; '.join(columns)}."]
+    if layout.has("detections") and not layout.has("basis"):
+        notes.append(
+            "The counts are taken to be the sifted clicks of both bases together. Pooled bases "
+            "prove a key only at even chances of the bases."
+        )
     if passed := [title_at(header, place) for place, x in spoken_of.items() if x == IGNORE]:
         notes.append(f"Ignored, as asked: {listed(passed, _MOST)}.")
     if words:

@@ -1,5 +1,6 @@
 """Whether a column `sent` can count what it is taken to count."""
 
+import math
 from collections.abc import Sequence
 
 from decoysdp.errors import InputError
@@ -7,6 +8,24 @@ from decoysdp.protocols.base import Protocol
 from decoysweep.inputs.counts import cells
 from decoysweep.inputs.counts.pulses import Group
 from decoysweep.inputs.counts.reading import SENT_MEANINGS, Reading
+
+
+def check_not_clicks(groups: Sequence[Group], clicks: int, reading: Reading) -> None:
+    """Refuse pulses of which about half give a sifted click, if such faint light cannot."""
+    sent = [group.sent if group.cell("sent") else 0 for group in groups]
+    if not all(sent) or clicks < max(0.4 * sum(sent), 100):
+        return
+    # With no loss at all, a pulse gives a click if it has a photon.
+    most = sum(
+        -pulses * math.expm1(-group.intensity) * (group.sifting if reading.z_probability else 1)
+        for group, pulses in zip(groups, sent, strict=True)
+    )
+    if clicks > 1.15 * most:
+        raise InputError(
+            f"has {clicks:,} detections from {sum(sent):,} pulses, which is more than these "
+            "intensities give with no loss at all. The pulses look like Bob's clicks; give the "
+            "number of pulses that Alice sent"
+        )
 
 
 def check_meaning(groups: Sequence[Group], protocol: Protocol, reading: Reading) -> None:

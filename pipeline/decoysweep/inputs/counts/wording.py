@@ -18,7 +18,8 @@ _STEMS = {
         error.{0,40}(estimat|only|partial|tested|checked|fraction|portion|\d\s?%\s?of)
         estimated\serr only.{0,30}(\d\s?%|err|tenth|half|part\b|fraction) test\s(bits|fraction|set)
         (%|percent|tenth|fifth|quarter|half|fraction|portion|part)\sof\s(\w+\s){0,3}(bits|key|round)
-        (1|one)\s(in|of|out\sof)\s(\d|ten|five|two|every) every\s(\d+(th|nd|rd)|tenth|other|second\s\w)
+        (1|one)\s(in|of|out\sof)\s(\d|ten|five|two|every)
+        every\s(\d+(th|nd|rd)|tenth|other|second\s\w)
         probe\b teilmenge offengelegt verglichen fehler.{0,40}(nur|geschatzt) nur.{0,30}\d\s?%
         echantill sous.ensemble divulg revel muestr subconjunto amostra campion sottoinsiem
         probk probc probie vzor[ek] otos otokse minta ornekle esantion sampel выбор вибір раскрыт
@@ -28,6 +29,7 @@ _STEMS = {
         (counts?|clicks|detections|errors)\W+net\b less\s(the\s)?(dark|background|noise)
         (dark|background|bkg|bg\b|noise|dead.?time|after.?puls|accidental|double|multi|efficiency)
         .{0,30}(remov|corr\b|correct|compensat|exclu|discard|dropp|taken\s(out|off)|free\b|sub\b)
+       
         (remov|correct|compensat|exclud|discard|dropp|without|w/o)\w*\s(\w+\s){0,2}(dark|backgr|dead)
         (after|post)\W(\w+\s)?(ec\b|correct|reconcil|cascade|ldpc) residual\serr corrections?\sappl
         normali[sz] (re|pre)?scaled\b extrapol interpol adjusted averaged smoothed rounded
@@ -38,10 +40,12 @@ _STEMS = {
         duzeltil dikurang выч[её]?[ти] віднят скоррект коррекц поправк нормир""",
     UNIT: r"""
         [kmg]i?bits?\b kb\b [kmg]ib\b mb\b (kilo|mega|giga)(bit|count|puls) nats\b nibble
-        (kilo|mega)?(byte|octet|bajt|bayt|tavu|байт|кбит) [kmg]?(hz|cps|bps|гц)\b [km](counts|pulses)
+        (kilo|mega)?(byte|octet|bajt|bayt|tavu|байт|кбит) [kmg]?(hz|cps|bps|гц)\b
+        [km](counts|pulses)
         thousand million billion tausend millier millones milhar milhoes miglia milion duizend
         tysi тыс млн (en|in|em)\smiles?\b units?\sof (in|en)\s(unites|unidades|einheiten)
-        (per|pro|par|por|al|na|в)\s(s\b|se[ckg]|ms\b|min|сек) (counts?|clicks|bits|1)\s?/\s?m?s(ec)?\b
+        (per|pro|par|por|al|na|в)\s(s\b|se[ckg]|ms\b|min|сек)
+        (counts?|clicks|bits|1)\s?/\s?m?s(ec)?\b
         in\s(k|m|%|percent|1000s?|1e\d|10\^\d)(?!\w) (counts|values|numbers)\sare\srates
         [x*]\s?(10{2,}|10\s?\^|1e\d|10[369]\b) (counts?|values)\s?/\s?10""",
     RUNNING: r"""
@@ -51,27 +55,35 @@ _STEMS = {
 }
 # In scripts with no spaces, and in languages that join their words.
 _ANYWHERE = {
-    SAMPLE: """stichprob steekproe stickprov stikpr 抽样 抽樣 采样 採樣 取样 取樣 样本 樣本 抽取 公开
+    SAMPLE: """stichprob steekproe stickprov stikpr 抽样 抽樣 采样 採樣 取样 取樣 样本 樣本 抽取
+        公开
         サンプ 標本 抜き取 抽出 표본 샘플""",
-    CORRECTION: """korrigier korrektur bereinig korriger 扣除 减去 減去 去除 校正 修正 归一 歸一 補正
+    CORRECTION: """korrigier korrektur bereinig korriger 扣除 减去 減去 去除 校正 修正 归一 歸一
+        補正
         差し引 差引 減算 除去 規格化 보정 차감 제거""",
-    UNIT: r"""字节 字節 位元組 バイト 바이트 每秒 毎秒 초당 千比特 (单位|單位|単位|단위)\W*[千万萬百천만k]
+    UNIT: r"""字节 字節 位元組 バイト 바이트 每秒 毎秒 초당 千比特
+        (单位|單位|単位|단위)\W*[千万萬百천만k]
         ×\s?10 ‰ (^|[|(\[:])\s?(k|m|%|1e[369]|10\^\d|/s)\s?($|[|)\]])""",
     RUNNING: "累计 累計 累积 累積 누적",
 }
 _HARMLESS = r"""
+   
     \b(not|no|non|without|nicht|keine?|sans|pas|sin)\W(\w+\W){0,2}(subtr|correct|korri|corrig|abgez)\w*
     \bunkorrigiert fehlerkorrektur \bsample\s(data|table|file|log)\b ^sample\s?(\d+|[a-z])$
-    ^probe\s?\d+$ \bsampl\w+\s(rate|frequency|clock|interval|period)\W+(?=[\d.]+\s?[kmg]?(hz|s\b|ms))
+    ^probe\s?\d+$
+    \bsampl\w+\s(rate|frequency|clock|interval|period)\W+(?=[\d.]+\s?[kmg]?(hz|s\b|ms))
     \berror\scorrection \d\s?[x×*]\s?10\S*
     \d[\s|]{0,3}([kmg]?(hz|cps|bps|гц)|[kmg]i?bits?/s|million|billion|thousand)\b
     \d\s?(pulses|counts|clicks|photons|bits)?\s?(per\s|/)s(ec\w*)?\b \d\s\|\s[km%](?!\w)
     \b(clock|rep\w*|frequency|dark\s\w+)(\srate)?\W{1,3}[kmg]?(hz|cps)\W{1,5}\d
 """
 _SUMMARY = r"""
-    \b(grand\s|sub.?)?tot(al[eis]?|aal|aux)?\b \bsum(me|ma|a|s)?\b \b(somm[ae]|soma|razem|σ|overall)\b
-    gesamt ^all(\sblocks)?\W*$ \b(mean|average|avg|median|mittel\w*|moyenne|promedio|media|srednia)\b
-    durchschnitt gemiddeld ^(min|max|std|stdev|sd)\W*$ итог всего сумма средн 合计 合計 总计 總計 総計
+    \b(grand\s|sub.?)?tot(al[eis]?|aal|aux)?\b \bsum(me|ma|a|s)?\b
+    \b(somm[ae]|soma|razem|σ|overall)\b
+    gesamt ^all(\sblocks)?\W*$
+    \b(mean|average|avg|median|mittel\w*|moyenne|promedio|media|srednia)\b
+    durchschnitt gemiddeld ^(min|max|std|stdev|sd)\W*$ итог всего сумма средн 合计 合計 总计 總計
+    総計
     小计 小計 平均 합계 평균
 """
 # Bytes of another code page, read as a Western one's.

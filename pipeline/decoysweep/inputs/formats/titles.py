@@ -45,9 +45,12 @@ class Form:
     optional: tuple[str, ...] = ()
     other_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     symbols: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    by_other_names: tuple[str, ...] = ()  # columns whose own name or symbol says too little
 
     def places(self, header: Sequence[str], name: str) -> list[int]:
         found = list(enumerate(map(readings, header)))
+        if name in self.by_other_names:
+            return [place for place, each in found if set(each) & set(self.other_names[name])]
         wanted, symbols = {name, *self.other_names.get(name, ())}, self.symbols.get(name, ())
         return (
             [place for place, each in found if each[0] == name]
