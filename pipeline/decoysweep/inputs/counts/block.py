@@ -9,7 +9,7 @@ from typing import Any
 from decoysdp.errors import InputError
 from decoysdp.protocols import Protocol
 from decoysweep.common.text import naming
-from decoysweep.inputs.counts import by_basis, by_outcome, cells, levels, pulses
+from decoysweep.inputs.counts import by_basis, by_outcome, cells, levels, moulds, pulses
 from decoysweep.inputs.counts.key_basis import Commoner, key_basis_of
 from decoysweep.inputs.counts.layout import Layout
 from decoysweep.inputs.counts.packing import CELL_END, ROW_END
@@ -106,10 +106,6 @@ class CountsFile:
         )
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.cautions
-
-    @property
     def cautions(self) -> tuple[str, ...]:
         """Warnings about the whole file that bear on its total. They are among the notes too."""
         return self.shape.cautions
@@ -130,8 +126,6 @@ class CountsFile:
             notes.append("The pulses are shared out by the stated probabilities.")
         if self.shape.has_levels_in_turn:
             notes.append(_IN_TURN[0].upper() + _IN_TURN[1:])
-        if self.is_unfinished:
-            notes.append("The last line has no line end. If it is cut off, its key is wrong.")
         if self.ignored:
             notes.append(f"Numbers not used: {listed(self.ignored, 50)}.")
         return (*notes, *self.cautions, *self.reading.notes)
@@ -152,7 +146,25 @@ class CountsFile:
                 )
 
     def table(self, protocol: Protocol, unrecorded: bool = False) -> Table:
-        """`unrecorded` says that absent rows were not recorded, and are no mistake."""
+        """This block's pulses and clicks.
+
+        Args:
+            protocol: It gives the states, outcomes and bases their meanings.
+            unrecorded: Absent rows were not recorded, and are no mistake.
+
+        Returns:
+            The table. An `InputError` names the row and the cause if there is none.
+        """
+        if self.fault or not moulds.can_be_moulded(self.shape.layout):
+            return self._checked_table(protocol, unrecorded)[0]
+        key_basis = key_basis_of(self.shape.commoner, self.reading)[0]
+        block = moulds.Block(self.shape.layout, self.reading, protocol, key_basis, self.packed)
+        if (table := moulds.cast(block, self._sent_is)) is None:
+            table, sheet = self._checked_table(protocol, unrecorded)
+            moulds.keep(block, table, sheet)
+        return table
+
+    def _checked_table(self, protocol: Protocol, unrecorded: bool) -> tuple[Table, Sheet]:
         with naming(self.path):
             if self.fault:
                 raise InputError(self.fault)
@@ -166,7 +178,7 @@ class CountsFile:
             else:
                 key_basis = key_basis_of(self.shape.commoner, reading)[0]
                 table = by_basis.laid_out(sheet, protocol, reading, key_basis)
-            return replace(table, leak=_leak(sheet)) if sheet.has("leak") else table
+            return replace(table, leak=_leak(sheet)) if sheet.has("leak") else table, sheet
 
     def _check_detectors(self, protocol: Protocol) -> None:
         for part in self.shape.layout.parts:

@@ -50,7 +50,7 @@ def laid_out(sheet: Sheet, protocol: Protocol, reading: Reading, key_basis: str)
     if sheet.sent_is and not absent:
         is_exact = pulses.fill_in(groups, protocol, reading, sheet.sent_is)
         if sheet.has("detections"):
-            clicks = sum(cells.whole("detections", row["detections"]) for _, row in sheet.rows)
+            clicks = sum(group.count("detections") for group in groups)
             check_not_clicks(groups, clicks, reading)
     if not absent or (sheet.sent_is == "alice" and not sheet.has("probability")):
         reader = RowReader(sheet, protocol)
@@ -58,8 +58,9 @@ def laid_out(sheet: Sheet, protocol: Protocol, reading: Reading, key_basis: str)
     for key, name in absent:
         missing = our_basis(name, key_basis)
         raise InputError(f"no row for {index.describe(key)}, basis {missing}{index.advice()}")
-    if sheet.sent_is == "alice" and reading.sent_is is None:
-        check_meaning(groups, protocol, reading)
+    if sheet.sent_is == "alice" and reading.sent_is is None and sheet.has("detections"):
+        found = ((g.states == z.states, g.sent, g.count("detections")) for g in groups)
+        check_meaning(found, z.sifting / x.sifting, reading)
     levels = tuple(_level(index, key, rows[key], bases, protocol) for key in records)
     return Table(levels, sheet.has("errors") and is_exact, sheet.has("sent"))
 

@@ -66,7 +66,9 @@ WEIGHTY = {
     ),
     r"dark|background": "give the detectors' as dark_count, and subtract none from the counts",
     r"(intensity|mu|μ)_?(err|tol|unc|std|sigma|min|max|fluct)": "give it as intensity_tolerance",
-    r"(^|_)f_?ec($|_\d)|(ec|reconciliation)_(in)?efficiency": "give it as f_ec, or the bits sent as leak",
+    r"(^|_)f_?ec($|_\d)|(ec|reconciliation)_(in)?efficiency": (
+        "give it as f_ec, or the bits sent as leak"
+    ),
 }
 _OF_THE_LEAK = {
     r"leak|syndrome|parit(y|ies)|(^|_)ec_(bits|bytes)": (

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import folded
@@ -28,6 +28,7 @@ class Commoner:
     share: float
 
 
+@lru_cache(maxsize=64)
 def our_basis(text: str, key_basis: str = "Z") -> str:
     word = _word(text)
     if word in _BY_ROLE:
@@ -36,6 +37,7 @@ def our_basis(text: str, key_basis: str = "Z") -> str:
     return "Z" if name == key_basis else "X"
 
 
+@lru_cache(maxsize=64)
 def _word(text: str) -> str:
     return re.sub(r"[_/]|basis", "", folded(text))
 
@@ -46,13 +48,15 @@ def commoner_basis(rows: Sequence[dict[str, str]]) -> Commoner | None:
         return None
     for column in _PLAIN:
         values: dict[str, list[float]] = {"Z": [], "X": []}
+        is_share = column.endswith("probability")
         for row in rows:
-            with suppress(InputError, KeyError):
-                is_share = column.endswith("probability")
-                text = row[column]
-                value = cells.share("", text, False) if is_share else cells.whole("", text)
-                values[our_basis(row["basis"])].append(value)
-        z, x = (sum(each) for each in values.values())
+            try:
+                if text := row.get(column):
+                    value = cells.share("", text, False) if is_share else cells.whole("", text)
+                    values[our_basis(row["basis"])].append(value)
+            except InputError:
+                continue
+        z, x = map(sum, values.values())
         if all(values.values()) and z != x:
             return Commoner("Z" if z > x else "X", column, max(z, x) / (z + x))
     return None

@@ -53,6 +53,11 @@ class Layout:
         return self.places_of("level", "basis", "state", "outcome")
 
     @cached_property
+    def identity(self) -> str:
+        """The same for equal layouts, in any process, and quick to compare."""
+        return repr(self)
+
+    @cached_property
     def _names(self) -> set[str]:
         return {name for part in self.parts for name in (*part.columns, *part.labels)}
 
@@ -71,7 +76,9 @@ class Layout:
 
     def long_rows(self, cells: Sequence[str] | Mapping[int, str]) -> Iterator[dict[str, str]]:
         for part in self.parts:
-            yield {name: cells[place] for name, place in part.columns.items()} | dict(part.labels)
+            row = {name: cells[place] for name, place in part.columns.items()}
+            row.update(part.labels)
+            yield row
 
     def checked(self, part: Part, row: dict[str, str]) -> dict[str, str]:
         """Each column has its own title, so a % there moves into its cells."""

@@ -8,7 +8,7 @@ from typing import overload
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import folded, naming, shorten
-from decoysweep.inputs.counts import cells, forms, mapping, signs, surroundings, survey
+from decoysweep.inputs.counts import cells, forms, mapping, recent, signs, surroundings, survey
 from decoysweep.inputs.counts.across_blocks import compare_blocks
 from decoysweep.inputs.counts.asides import Asides
 from decoysweep.inputs.counts.block import CountsFile, Shape
@@ -60,7 +60,16 @@ class Log(Sequence[CountsFile]):
 
 
 def open_log(source: Source, reading: Reading | None = None) -> Log:
-    """What is wrong with the whole file is raised here, and a block's faults by its `table`."""
+    """Find the blocks of a table.
+
+    Args:
+        source: A file, a DataFrame, or a list with a dict for each row.
+        reading: What the user says of it.
+
+    Returns:
+        The blocks. What is wrong with the whole file is raised here, as an `InputError`, and what
+        is wrong with one block by its `table`.
+    """
     told = reading or Reading()
     if not isinstance(source, str | os.PathLike | list | tuple) and not hasattr(source, "to_csv"):
         raise InputError(
@@ -71,13 +80,21 @@ def open_log(source: Source, reading: Reading | None = None) -> Log:
     def nearest(header: list[str]) -> tuple[Form, list[str]]:
         return nearest_form(mapping.mapped(header, told), told)
 
+    small = None if path else recent.small_table(source)
+    if small and (block := recent.like_an_earlier(small, told)):
+        times = {} if block.time is None else {block.name: block.time}
+        packed = {block.name: bytearray(block.packed.encode(errors="replace"))}
+        return Log(block.shape, told, [block.name], packed, {}, times)
     with naming(path):
         try:
             with open_grid(source, MAX_BYTES, nearest) as grid:
-                return _read(grid, path, told)
+                log = _read(grid, path, told)
         except NoHeaderError as error:
             hint = f". {POOLED}" * str(error).endswith("(missing: basis)")
             raise InputError(f"{error}; --columns says what other titles mean{hint}") from None
+    if small and len(log) == 1:
+        recent.keep(small, log[0])
+    return log
 
 
 def _read(grid: Grid, path: str | None, reading: Reading) -> Log:
@@ -115,8 +132,7 @@ def _read(grid: Grid, path: str | None, reading: Reading) -> Log:
     notes = (*grid.notes, *layout_notes(grid.header, layout, spoken_of, words), *of_levels)
     notes += (*of_times, *asides.notes())
     cautions += signs.rounding_notes(sample)
-    used = {"basis", *layout.columns}
-    commoner = commoner_basis([{k: v for k, v in x.items() if k in used} for x in sample])
+    commoner = commoner_basis([x for row in first for x in layout.long_rows(row.cells)])
     shape = Shape(path, grid.place, layout, label, commoner, ignored, notes, in_turn, (*cautions,))
     return Log(shape, reading, names, blocks.packed, blocks.faults, times, blocks.unfinished)
 

@@ -17,7 +17,7 @@ CELL_END, ROW_END = "\0", "\n"  # no cell holds either
 MAX_BLOCKS = 250_000
 MAX_BLOCK_BYTES = 4 * 2**20
 HIDDEN = "\0hidden"  # ends the name of a block's hidden rows, if those are to be skipped
-_LONGEST_NAME = 100
+LONGEST_NAME = 100
 _HASHED_NAME = re.compile(r"#[\w-]+")
 
 
@@ -118,9 +118,9 @@ class Packer:
         if self._named_in is None:
             return str(count if self._is_one_each else 1), row.fault
         name = row.cells[self._named_in]
-        if not 0 < len(name) <= _LONGEST_NAME or is_failed(name):
+        if not 0 < len(name) <= LONGEST_NAME or is_failed(name):
             return where, row.fault or f"{self._label}: {shorten(name)} names no block"
-        return stamp[:_LONGEST_NAME] if self._label == "time_s" else name, row.fault
+        return stamp[:LONGEST_NAME] if self._label == "time_s" else name, row.fault
 
     def _unended(
         self, row: Row, above: Sequence[str], name: str, fault: str, where: str
@@ -145,7 +145,7 @@ class Packer:
                 raise InputError(f"has more blocks than the limit of {MAX_BLOCKS:,}; split it")
             block = packed[name] = bytearray()
             if stamp:
-                self.blocks.stamps[name] = stamp[:_LONGEST_NAME]
+                self.blocks.stamps[name] = stamp[:LONGEST_NAME]
         block += row
         if len(block) > MAX_BLOCK_BYTES:
             raise InputError(f"has a block larger than the limit of {MAX_BLOCK_BYTES >> 20} MiB")

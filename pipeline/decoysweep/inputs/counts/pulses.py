@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from statistics import fmean
 
@@ -34,9 +34,12 @@ class Group:
             raise InputError(f"{column} differs between the rows of one level and state")
         return found.pop() if found else ""
 
+    def count(self, column: str) -> int:
+        return cells.whole(column, self.cell(column))
+
     @property
     def sent(self) -> int:
-        return cells.whole("sent", self.cell("sent"))
+        return self.count("sent")
 
 
 def fill_in(groups: Sequence[Group], protocol: Protocol, reading: Reading, meaning: str) -> bool:
@@ -60,17 +63,28 @@ def fill_in(groups: Sequence[Group], protocol: Protocol, reading: Reading, meani
         totals = {int(reading.pulses or 0)} if meaning == GIVEN else {x.sent for x in groups}
         if len(totals) > 1:
             raise InputError(f"sent: is to count {SENT_MEANINGS[meaning]}, but differs by row")
-        sent = _shared_out(totals.pop(), chances)
+        sent = shared_out(totals.pop(), chances)
     for group, pulses in zip(groups, sent, strict=True):
         for row in group.rows:
             row["sent"] = str(pulses)
     return is_exact
 
 
-def _shared_out(total: int, weights: Sequence[float]) -> list[int]:
-    """Whole numbers that sum to the total."""
-    sums = list(accumulate(map(Fraction, weights), initial=Fraction(0)))
-    return [b - a for a, b in pairwise(round(total * x / (sums[-1] or 1)) for x in sums)]
+def shared_out(total: int, weights: Sequence[float]) -> list[int]:
+    """Whole numbers that sum to the total. Each bound between them is rounded half to even."""
+    *sums, whole = _exact_sums(tuple(weights))
+    bounds = []
+    for part in (*sums, whole):
+        low, rest = divmod(total * part, whole or 1)
+        bounds.append(low + (2 * rest + low % 2 > (whole or 1)))
+    return [b - a for a, b in pairwise(bounds)]
+
+
+@lru_cache(maxsize=64)
+def _exact_sums(weights: tuple[float, ...]) -> list[int]:
+    ratios = [weight.as_integer_ratio() for weight in map(float, weights)]
+    scale = max(below for _, below in ratios)  # they are all powers of 2
+    return list(accumulate((above * (scale // below) for above, below in ratios), initial=0))
 
 
 def _column(groups: Sequence[Group], name: str) -> list[float | None]:
@@ -153,7 +167,7 @@ def _within_levels(
         places = [n for n, group in enumerate(groups) if group.level == level]
         if len(totals := {groups[n].sent for n in places}) > 1:
             raise InputError(f"sent: is to count {SENT_MEANINGS['level']}, but differs within one")
-        shares = _shared_out(totals.pop(), [weights[n] for n in places])
+        shares = shared_out(totals.pop(), [weights[n] for n in places])
         sent |= dict(zip(places, shares, strict=True))
     return [sent[n] for n in range(len(groups))]
 
@@ -171,4 +185,4 @@ def _before_sifting(groups: Sequence[Group], reading: Reading) -> tuple[list[int
         bobs = [roots[x.states] / sum(roots.values()) if len(roots) > 1 else 0.5 for x in groups]
     sent = [group.sent / chance for group, chance in zip(groups, bobs, strict=True)]
     is_given = math.isclose(reading.pulses or 0, sum(sent), rel_tol=_SAME_SIZE)
-    return _shared_out(round(reading.pulses or 0 if is_given else sum(sent)), sent), is_given
+    return shared_out(round(reading.pulses or 0 if is_given else sum(sent)), sent), is_given

@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from decoysdp.numerics.linalg import Array
 from decoysweep.inputs.counts.block_counts import BlockCounts
 
-# Each pair is a relative spread and its prior weight: of one count's share, and of a block's size.
-_DRIFTS = ((0.0, 0.8), (0.03, 0.14), (0.3, 0.06))
+# Relative spreads, and last their prior weight. From one block to the next, the shares of the
+# detections and of the errors may drift, and the size of a block may change.
+_DRIFTS = ((0, 0, 0.85), (0.002, 0.2, 0.1), (0.03, 0.5, 0.04), (0.3, 0.5, 0.01))
 _CHANGES = ((0.0, 0.2), (0.03, 0.25), (0.3, 0.3), (1.5, 0.25))
-_DARK = 0.01  # the share of the largest count, below which a count may be of dark counts alone
+_DARK = 0.003  # the share of the largest count, below which a count may be of dark counts alone
 # Log-odds, all in favour of running totals.
-_RESET, _WITHOUT_PULSES, _WITHOUT_ERRORS, _STEADY_PULSES = -2.5, -1.5, -3.0, 2.0
+_RESET, _WITHOUT_PULSES, _WITHOUT_ERRORS, _STEADY_PULSES = -2.5, -2.0, -3.0, 3.0
 _PLAIN = 12.0  # for a stretch of a log to count, when the whole does not
 _MOST_STEPS = 20_000
 
@@ -38,11 +39,13 @@ def running_stretch(counts: BlockCounts, rows: NDArray[np.intp]) -> tuple[int, i
     choices = [(("count", "detections", "errors"), 0.0), (("detections",), _WITHOUT_ERRORS)]
     for kinds, prior in choices[: 1 + ("errors" in counts.kinds)]:
         clicks = counts.of(*kinds)
-        clicks = clicks[:, np.isnan(clicks[rows]).sum(axis=0) <= len(rows) / 2]
+        is_kept = np.isnan(clicks[rows]).sum(axis=0) <= len(rows) / 2
+        is_error = np.array([kind == "errors" for kind in counts.kinds if kind in kinds], bool)
+        clicks, is_error = clicks[:, is_kept], is_error[is_kept]
         whole = rows[np.isfinite(clicks[rows]).all(axis=1) & clicks[rows].any(axis=1)]
         for order in (whole, whole[::-1]) if len(whole) > 1 else ():
             order = order[np.append(True, np.diff(clicks[order], axis=0).any(axis=1))]  # no twins
-            odds, rises = _log_odds(clicks[order], pulses[order])
+            odds, rises = _log_odds(clicks[order], pulses[order], is_error)
             if odds.max(initial=0) <= 0:
                 continue
             is_steady = (np.diff(pulses[order])[rises] <= 0.2 * pulses[order][0]).all()
@@ -57,7 +60,9 @@ def running_stretch(counts: BlockCounts, rows: NDArray[np.intp]) -> tuple[int, i
     return None
 
 
-def _log_odds(x: Array, pulses: Array) -> tuple[Array, NDArray[np.bool_]]:
+def _log_odds(
+    x: Array, pulses: Array, is_error: NDArray[np.bool_]
+) -> tuple[Array, NDArray[np.bool_]]:
     """For each step: the log of its likelihood as a running total, over that as a block."""
     added = np.diff(x, axis=0)
     if not (rises := (added >= 0).all(axis=1)).any():
@@ -80,19 +85,24 @@ def _log_odds(x: Array, pulses: Array) -> tuple[Array, NDArray[np.bool_]]:
     odds = as_running - _size(total[1:], total[:-1], grown) + np.where(rises, 0, _RESET)
     odds += _STEADY_PULSES * run_on * rises * (np.abs(own_grown - 1) < 0.1)
 
+    # With the same pulses, a block that dwarfs all before it is rather of a shorter link.
+    odds += _WITHOUT_PULSES * (not run_on) * (rises & (new[1:] > 1.5 * total[:-1]))
+
     steps = np.flatnonzero(rises)[:_MOST_STEPS]
     before, others = x[steps], np.arange(x.shape[1]) != top
-    may_be_dark = (before.sum(axis=0) < _DARK * before[:, top].sum())[others]
+    may_be_dark = before.sum(axis=0) < _DARK * before[:, top].sum()
     exposure = own[1:] / (pulses[:-1] if run_on else _since_reset(own, rises)[:-1])
     for sign, seen, scale, dark in (
         (1, added, new[1:] / total[:-1], exposure),
         (-1, x[1:], total[1:] / total[:-1], grown),
     ):
-        lit, unlit = (
-            _shares(seen[steps], before, each[steps])[:, others] for each in (scale, dark)
-        )
-        mixed = np.where(may_be_dark, np.logaddexp(lit, unlit) - math.log(2), lit)
-        odds[steps] += sign * mixed.sum(axis=1)
+        fits = []
+        for of_clicks, of_errors, weight in _DRIFTS:
+            drift = np.where(is_error, of_errors, of_clicks)
+            lit, unlit = (_shares(seen[steps], before, by[steps], drift) for by in (scale, dark))
+            mixed = np.where(may_be_dark, np.logaddexp(lit, unlit) - math.log(2), lit)
+            fits.append(math.log(weight) + mixed[:, others].sum(axis=1))
+        odds[steps] += sign * np.logaddexp.reduce(fits)
 
     # Rows that were computed have no noise to share, so only even steps from 0 tell of those.
     expected = before * (new[1:] / total[:-1])[steps, None]
@@ -111,23 +121,20 @@ def _since_reset(own: Array, rises: NDArray[np.bool_]) -> Array:
 
 
 def _size(seen: Array, before: Array, grown: Array) -> Array:
-    """The log-density of a block's largest count, given that of the block before it."""
+    """The log-density of a block's largest count. It is like the last, or keeps up its trend."""
     change, noise = np.log(seen / (before * grown)), 1 / seen + 1 / before
     densities = [
-        math.log(weight) - (change**2 / (v := noise + spread**2) + np.log(2 * math.pi * v)) / 2
+        math.log(weight / 2) - (off**2 / (v := noise + spread**2) + np.log(2 * math.pi * v)) / 2
         for spread, weight in _CHANGES
+        for off in (change, np.diff(change, prepend=0))
     ]
     return np.maximum(np.logaddexp.reduce(densities), -10) - np.log(seen)
 
 
-def _shares(seen: Array, before: Array, scale: Array) -> Array:
+def _shares(seen: Array, before: Array, scale: Array, drift: Array) -> Array:
     """The log-probability of each count, as a negative binomial about `scale` times `before`."""
     from scipy.special import betaln
 
-    mean, densities = scale[:, None] * (before + 0.5), []
-    for drift, weight in _DRIFTS:
-        shape = 1 / (1 / (before + 0.5) + drift**2 + 1e-10)
-        ways = -betaln(shape, seen + 1) - np.log(seen + shape)
-        fit = -shape * np.log1p(mean / shape) - seen * np.log1p(shape / mean)
-        densities.append(math.log(weight) + ways + fit)
-    return np.logaddexp.reduce(densities)
+    mean, shape = scale[:, None] * (before + 0.5), 1 / (1 / (before + 0.5) + drift**2 + 1e-10)
+    ways = -betaln(shape, seen + 1) - np.log(seen + shape)
+    return ways - shape * np.log1p(mean / shape) - seen * np.log1p(shape / mean)

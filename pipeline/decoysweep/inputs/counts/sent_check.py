@@ -1,19 +1,19 @@
 """Whether a column `sent` can count what it is taken to count."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from decoysdp.errors import InputError
-from decoysdp.protocols.base import Protocol
-from decoysweep.inputs.counts import cells
 from decoysweep.inputs.counts.pulses import Group
 from decoysweep.inputs.counts.reading import SENT_MEANINGS, Reading
+
+MOST_CLICKS = 0.4  # of the pulses, above which those may be clicks themselves
 
 
 def check_not_clicks(groups: Sequence[Group], clicks: int, reading: Reading) -> None:
     """Refuse pulses of which about half give a sifted click, if such faint light cannot."""
     sent = [group.sent if group.cell("sent") else 0 for group in groups]
-    if not all(sent) or clicks < max(0.4 * sum(sent), 100):
+    if not all(sent) or clicks < max(MOST_CLICKS * sum(sent), 100):
         return
     # With no loss at all, a pulse gives a click if it has a photon.
     most = sum(
@@ -28,17 +28,19 @@ def check_not_clicks(groups: Sequence[Group], clicks: int, reading: Reading) -> 
         )
 
 
-def check_meaning(groups: Sequence[Group], protocol: Protocol, reading: Reading) -> None:
-    """Refuse a `sent` by basis that cannot be Alice's, and plainly is something else."""
-    key = protocol.announcements[0].states
-    z, x = ([g for g in groups if (g.states == tuple(key)) == is_key] for is_key in (True, False))
-    if not (z and x and "detections" in z[0].rows[0]):
-        return
-    sent, clicks = (
-        [sum(cells.whole(name, group.cell(name)) for group in basis) for basis in (z, x)]
-        for name in ("sent", "detections")
-    )
-    alice, bob = reading.z_probability, z[0].sifting / x[0].sifting
+def check_meaning(rows: Iterable[tuple[bool, int, int]], bob: float, reading: Reading) -> None:
+    """Refuse a `sent` by basis that cannot be Alice's, and plainly is something else.
+
+    Args:
+        rows: For each level and basis: whether that gives the key, its pulses and its detections.
+        bob: His chance of the key basis, over that of the other.
+        reading: What the user said.
+    """
+    z, x, clicks = list[int](), list[int](), [0, 0]
+    for is_key, pulses, detections in rows:
+        (z if is_key else x).append(pulses)
+        clicks[not is_key] += detections
+    sent, alice = (sum(z), sum(x)), reading.z_probability
     if min(*clicks, *sent) < 100 or (alice is None and not reading.bob_follows_alice):
         return
     odds = alice / (1 - alice) if alice else sent[0] / sent[1]
@@ -47,7 +49,7 @@ def check_meaning(groups: Sequence[Group], protocol: Protocol, reading: Reading)
     def near(one: float, other: float, factor: float = 1.2) -> bool:
         return 1 / factor < one / other < factor
 
-    is_even = sorted(g.sent for g in z) == sorted(g.sent for g in x)
+    is_even = sorted(z) == sorted(x)
     if is_even and not (near(odds, 1) if alice else near(clicks[0], clicks[1], 4)):
         meaning, sign = "level", "is the same in both bases, and their detections are not"
         if near(clicks[0], clicks[1] * bob):

@@ -171,8 +171,11 @@ def _ranges(tops: Array) -> Iterator[tuple[int, str, int, int]]:
     yield from matches(rows, rows + 1, stop_for(rows + 1, rows))
     found = [0, size]
     for length in range(2, min(size, _NEIGHBOURS + 1)):
-        yield from matches(rows, rows - length, rows)
-        yield from matches(rows, rows + 1, rows + 1 + length)
+        means = (sums[0, length:] - sums[0, :-length]) / length  # by the run's first row
+        after = length + np.flatnonzero(np.abs(means[:-1] - tops[0, length:]) < 1)
+        yield from matches(after, after - length, after) if len(after) else ()
+        ahead = np.flatnonzero(np.abs(means[1:] - tops[0, :-length]) < 1)
+        yield from matches(ahead, ahead + 1, ahead + 1 + length) if len(ahead) else ()
     for edge in found:  # means of long stretches: each starts where the one before it stands
         for start, stop in ((np.full(size, edge), rows), (rows + 1, np.full(size, edge))):
             for each in matches(rows, start, stop) if size > _NEIGHBOURS else ():

@@ -29,8 +29,8 @@ _STEMS = {
         (counts?|clicks|detections|errors)\W+net\b less\s(the\s)?(dark|background|noise)
         (dark|background|bkg|bg\b|noise|dead.?time|after.?puls|accidental|double|multi|efficiency)
         .{0,30}(remov|corr\b|correct|compensat|exclu|discard|dropp|taken\s(out|off)|free\b|sub\b)
-       
-        (remov|correct|compensat|exclud|discard|dropp|without|w/o)\w*\s(\w+\s){0,2}(dark|backgr|dead)
+        (remov|correct|compensat|exclud|discard|dropp|without|w/o)
+        .{0,20}(dark|backgr|dead.?time)
         (after|post)\W(\w+\s)?(ec\b|correct|reconcil|cascade|ldpc) residual\serr corrections?\sappl
         normali[sz] (re|pre)?scaled\b extrapol interpol adjusted averaged smoothed rounded
         multiplied divided\sby post.?select unsifted before\ssift
@@ -67,8 +67,7 @@ _ANYWHERE = {
     RUNNING: "累计 累計 累积 累積 누적",
 }
 _HARMLESS = r"""
-   
-    \b(not|no|non|without|nicht|keine?|sans|pas|sin)\W(\w+\W){0,2}(subtr|correct|korri|corrig|abgez)\w*
+    \b(not?|non|without|nicht|keine?|sans|pas|sin)\s(\w+\s){0,2}(subtr|correct|[kc]orri|abgez)\w*
     \bunkorrigiert fehlerkorrektur \bsample\s(data|table|file|log)\b ^sample\s?(\d+|[a-z])$
     ^probe\s?\d+$
     \bsampl\w+\s(rate|frequency|clock|interval|period)\W+(?=[\d.]+\s?[kmg]?(hz|s\b|ms))

@@ -111,6 +111,7 @@ def check_unit(title: str, is_count: bool = False, may_be_percent: bool = False)
         )
 
 
+@lru_cache(maxsize=64)
 def time_unit(title: str) -> str | None:
     """The unit of a column of times, as a key of `SECONDS`, if its title has one."""
     words = re.split(r"[\W_]+", (unit_of(title) or title).lower())
