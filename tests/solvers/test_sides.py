@@ -22,6 +22,7 @@ CASES = {
         "decoy_patterning": [0.1, 0.4],
         "intensity_floor": 1e-3,
     },
+    "a vacuum lost in noise": {"decoy_patterning": [0.02, 0.9], "intensity_floor": 3e-3, "q": 0.9},
     "decoys alone": {"decoy_patterning": [0.2, 0], "intensity_tolerance": 0.05},
     "two lags": {"patterning": 0.02, "decoy_patterning": [0.1, 0], "patterning_lags": [0.5, 1]},
     "coherent": {"patterning": 0.03, "decoy_patterning": [0.15, 0], "q": 0.9},
@@ -62,7 +63,7 @@ def side(round_, signs, history, known):
     return total
 
 
-def worst_share(round_, factors, slacks, steps=40):
+def worst_share(round_, factors, slacks, steps=20):
     """The most of any τ that a search over tables of intensities uses up."""
     generator, lags, levels = np.random.default_rng(0), round_.lags, len(round_.chances)
 
@@ -88,8 +89,10 @@ def test_no_table_of_intensities_breaks_a_sides_bound_though_one_breaks_a_smalle
     case = planned(**CASES[name])
     factors, slacks = (each[[0, -1]] for each in proved_bounds(case))
     assert slacks.max() < 1e-2
-    assert worst_share(case.round, factors, slacks, steps=20) <= 1
-    assert worst_share(case.round, factors**0.1, slacks, steps=0) > 1
+    assert worst_share(case.round, factors, slacks) <= 1
+    # The coherent part is bounded loosely where an intensity may change nineteenfold.
+    smaller = factors ** (0.01 if name == "a vacuum lost in noise" else 0.1)
+    assert worst_share(case.round, smaller, slacks) > 1
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -21,8 +21,11 @@ _SIDE_TAIL = 1e-24
 _SIGNAL_SHARES, _FOLLOWER_SHARES = (1.5, 2.5, 4.0, 6.0), (0.3,)
 # Clicks within this many decades share one bound.
 _DECADES, _RAREST_CLICK = 0.5, 1e-12
-# The R that are tried, in units of ln r, and the places on the grid of the K that are tried.
-_SHARES, _PLACES = np.geomspace(1e-5, 30, 48), np.array([1, 2, 3, 5, 8, 12, 18, 27, 40, GRID])
+# The R that are tried, alike for every source, and the places on the grid of the K that are tried.
+_SHARES, _PLACES = (
+    np.append(np.geomspace(1e-8, 1e-4, 8), np.geomspace(1.5e-4, 30, 80)),
+    np.array([1, 2, 3, 5, 8, 12, 18, 27, 40, GRID]),
+)
 _LONGEST_GRID, _LONGEST_FOLLOWERS_GRID = 30.0, 3.0
 
 
@@ -42,8 +45,7 @@ def side_choices(round_: Round, clicks: Array) -> dict[str, Any]:
     spacings[1] = min(spacings[1], _LONGEST_FOLLOWERS_GRID / GRID)
     bounds = np.ones((len(targets), 4 + round_.lags))
     if round_.q:
-        shares = _SHARES * max(ratios[1:].max(initial=0), 1e-9)
-        bounds = _best_bounds(Side.of(round_, cutoff), spacings, shares, targets)
+        bounds = _best_bounds(Side.of(round_, cutoff), spacings, targets)
     return {
         "side_cutoff": cutoff,
         "side_spacings": spacings,
@@ -95,7 +97,7 @@ def _spacing(ratios: Array, brightest: float, q: float) -> float:
 
 
 @np.errstate(all="ignore")
-def _best_bounds(side: Side, spacings: list[float], shares: Array, targets: Array) -> Array:
+def _best_bounds(side: Side, spacings: list[float], targets: Array) -> Array:
     """The steps' costs add up, to first order, so each is made least by itself."""
 
     def costs(logs: Array, slacks: Array) -> Array:
@@ -112,11 +114,11 @@ def _best_bounds(side: Side, spacings: list[float], shares: Array, targets: Arra
     # (targets, lags, each R, each K)
     hidden = np.stack(
         [
-            costs(np.log1p(shares)[:, None], side.hidden_slack(lag, shares, *followers))
+            costs(np.log1p(_SHARES)[:, None], side.hidden_slack(lag, _SHARES, *followers))
             for lag in range(side.lags)
         ],
         axis=1,
     )
     second = hidden.min(axis=2).sum(axis=1).argmin(axis=1)
     chosen = hidden[np.arange(len(targets)), :, :, second].argmin(axis=2)
-    return np.column_stack([of_signals[first], of_followers[second], shares[chosen]])
+    return np.column_stack([of_signals[first], of_followers[second], _SHARES[chosen]])

@@ -48,7 +48,10 @@ class ChangingPulse:
         self._logs = np.maximum(photons - pulse.low, pulse.high - photons) * ratio
         errors = np.expm1((self._logs + pulse.high * (math.expm1(ratio) - ratio)) / 2)
         sizes = np.sqrt(1 + _RARE / (self.most + 1e-100))
-        self._coherent = errors * sizes * (errors / sizes).sum() / (1 - TAIL_SHARE) * (1 - q) / q
+        # The same error, as a share of the greater of the two amplitudes.
+        lesser = errors / (1 + errors)
+        self._coherent = lesser * sizes * (lesser / sizes).sum() / (1 - TAIL_SHARE) * (1 - q) / q
+        self._growth = (1 + errors) ** 2
         self._q, self._tail = q, tail_weights(pulse.high, cutoff)[-1]
 
     def symbols(self, share: Array | float) -> Symbols:
@@ -56,10 +59,13 @@ class ChangingPulse:
         if not self.log_ratio:
             return Symbols(np.ones(1), np.zeros(1), 0.0)
         q, share = self._q, np.asarray(share)[..., None]
-        excess = np.expm1(self._logs) + (1 + 1 / share) * self._coherent
+        added = (1 + 1 / share) * self._coherent
+        excess = np.expm1(self._logs) + added * self._growth
         logs = np.log1p(np.concatenate([excess, share], axis=-1)) * (1 + _MARGIN) + _ROUNDING
         tail = self._tail * (q + (1 - q) * (1 + 1 / share[..., 0]) * 2 / TAIL_SHARE)
-        return Symbols(np.append(q * self.most, 1 - q), logs, tail)
+        # The changed pulse is in the range too, which bounds weight × odds.
+        weights = q * self.most * (1 + added) / (1 + excess)
+        return Symbols(np.concatenate([weights, 1 - q + 0 * share], axis=-1), logs, tail)
 
     def in_the_open(self, share: float) -> Symbols:
         """For a pulse whose level Eve may know. "Coherent" has the odds 1 + `share` × ln r."""
@@ -126,7 +132,10 @@ class Side:
                 if pulse.log_ratio:
                     weights, logs, beyond = pulse.symbols(shares)
                     excess = np.maximum(np.expm1(logs[:, :-1]) - shares[:, None], 0)
-                    surplus, tail = surplus + chance * weights[:-1] * excess, tail + chance * beyond
+                    surplus, tail = (
+                        surplus + chance * weights[:, :-1] * excess,
+                        tail + chance * beyond,
+                    )
             cover = shares[:, None] * chances[0] * self.q * signal[lag].least * (1 - _MARGIN)
             left = np.maximum(factors[:, None] * surplus[:, None] - cover[:, None], 0).sum(axis=2)
             worst = np.maximum(worst, left + np.outer(surplus.sum(axis=1), slacks) + tail[:, None])

@@ -25,7 +25,9 @@ _GRID = 64
 class ChangingPulse:
     """ρ^(xμ) ≤ Σ weight × odds × (a pure state) + a tail, and ρ^μ ≥ Σ weight × (the same).
 
-    That holds if μ and xμ are in the span, and 1/r ≤ x ≤ r. The weights given are their greatest.
+    That holds if μ and xμ are in the span, and 1/r ≤ x ≤ r. Each symbol gets its greatest odds, and
+    the weight that gives its greatest weight × odds. That is the worst case for every convex
+    function of the odds that is 0 at 0.
     """
 
     def __init__(self, span: Span, shift: arb, q: arb, cutoff: int) -> None:
@@ -34,7 +36,9 @@ class ChangingPulse:
         # ln p_n(xμ)/p_n(μ) = (n − μ) ln x − μ(x − 1 − ln x), and the last bracket is not negative.
         logs = [(n - span.low).max(span.high - n) * self.log_ratio for n in range(cutoff + 1)]
         bend = span.high * (self.log_ratio.expm1() - self.log_ratio)
-        errors, self._odds = [((x + bend) / 2).expm1() for x in logs], [x.exp() for x in logs]
+        self._odds, self._growths = [x.exp() for x in logs], [(x + bend).exp() for x in logs]
+        # An amplitude moves by at most this share of its greater value.
+        errors = [-(-(x + bend) / 2).expm1() for x in logs]
         sizes = [(1 + 1e-7 / (p + 1e-100)).sqrt() for p in self._most]
         total = sum(x / g for x, g in zip(errors, sizes, strict=True)) / (1 - TAIL_SHARE)
         self._coherent = [x * g * total * (1 - q) / q for x, g in zip(errors, sizes, strict=True)]
@@ -45,9 +49,12 @@ class ChangingPulse:
         if self.log_ratio.is_zero():
             return [(arb(1), arb(1))], arb(0)
         demand(share > 0, "each share of a side's bound is positive")
-        q, loss = self._q, 1 + 1 / share
-        parts = zip(self._most, self._odds, self._coherent, strict=True)
-        found = [(q * p, odds + loss * error) for p, odds, error in parts]
+        q, loss, found = self._q, 1 + 1 / share, []
+        for p, plain, growth, error in zip(
+            self._most, self._odds, self._growths, self._coherent, strict=True
+        ):
+            odds = plain + loss * error * growth
+            found.append((q * p * (1 + loss * error) / odds, odds))
         return [*found, (1 - q, 1 + share)], self._tail * (q + (1 - q) * loss * 2 / TAIL_SHARE)
 
 
