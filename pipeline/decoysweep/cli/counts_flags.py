@@ -55,7 +55,7 @@ _SWITCHES = {
 }
 Command = Callable[..., None]
 Verbose = Annotated[
-    bool, typer.Option("--verbose", help="For one block, also print the bits per event.")
+    bool, typer.Option("--verbose", help="Also print the plan behind the length.")
 ]
 
 

@@ -93,7 +93,7 @@ def key(
     with warnings.catch_warnings():
         warnings.simplefilter("once", CountsWarning)
         warnings.showwarning = lambda message, *_, **__: complain_of([str(message)])
-        raise typer.Exit(int(not key_of_log(log, request, out, placement, as_json)))
+        raise typer.Exit(int(not key_of_log(log, request, out, placement, as_json, verbose)))
 
 
 def _one_block(
