@@ -130,6 +130,7 @@ def test_the_shares_of_all_layouts_sum_to_at_most_1():
     assert 0.9 < total <= 1
 
 
+@pytest.mark.slow
 def test_rows_that_may_have_been_left_out_for_being_0_are_paid_for(short_search):
     counts = block(1, 10**8, dark_count=2e-6)
     listed = key_of(counts, protocol="bb84")
@@ -191,6 +192,7 @@ def test_flags_that_do_not_apply_still_parse(cli, tmp_path, table):
     assert outcome.status == 0 and "alice_cutoff: is not used" in outcome.out
 
 
+@pytest.mark.slow
 def test_a_length_above_the_ceiling_is_withheld(cli, tmp_path, table, monkeypatch):
     path = written(tmp_path / "counts.csv", table.to_csv(index=False))
     honest = json.loads(cli("key", path, *FLAGS, "--compare", "--json").out)
@@ -201,3 +203,18 @@ def test_a_length_above_the_ceiling_is_withheld(cli, tmp_path, table, monkeypatc
     assert outcome.status == 1 and outcome.out.startswith("status: failed")
     [row] = key_from_counts(table, compare=True, **STATED).itertuples()
     assert row.status == "failed" and str(row.key_length) == "<NA>"
+
+
+@pytest.mark.slow
+def test_pooled_bases_give_their_full_key_only_at_even_probabilities():
+    def keys(z):
+        apart = by_basis(block(1, z_probability=z))
+        sums = apart.groupby("intensity", as_index=False).sum(numeric_only=True)
+        pooled = sums.rename(columns={"detections": "sifted"})
+        assert "--key-bases both" in key_of(pooled, z_probability=z).message
+        return [key_of(x, z_probability=z, key_bases="both").key_length for x in (pooled, apart)]
+
+    pooled, apart = keys(0.5)
+    assert pooled == pytest.approx(apart, rel=0.01)
+    pooled, apart = keys(0.9)
+    assert pooled < 0.5 * apart

@@ -54,9 +54,7 @@ _SWITCHES = {
     ),
 }
 Command = Callable[..., None]
-Verbose = Annotated[
-    bool, typer.Option("--verbose", help="Also print the plan behind the length.")
-]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Also print the plan behind the length.")]
 
 
 def with_shared_flags(hidden: Collection[str]) -> Callable[[Command], Command]:
