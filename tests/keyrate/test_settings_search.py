@@ -10,6 +10,9 @@ from decoysweep.keyrate.point.search_space import SearchSpace
 from helpers import FINITE
 from lengths import CASES, LINK, random_link
 
+NEAR_PEAKS = {"protocol": "bb84", "loss_db": 15.7, "pulses": 1e12, "misalignment": 0.03}
+NEAR_PEAKS |= {"f_ec": 1.1, "decoy_intensities": [0, "optimise"]}
+
 EVERYTHING = LINK | CASES[2] | {"q": 0.9564}
 
 
@@ -89,8 +92,9 @@ def test_one_setting_alone_is_searched_and_the_rest_stay(name):
         (random_link(7), [0.037], [0.06]),
         (LINK | CASES[3] | {"loss_db": 18}, [0, 0.04], [0, 0.0067]),
         (LINK | CASES[3] | {"loss_db": 0, "pulses": 1e14}, [0, 0.0018], [0, 0.02]),
+        (LINK | NEAR_PEAKS, [0, 0.006], [0, 0.037]),
     ],
-    ids=["one decoy", "a faint decoy wins", "a brighter one wins"],
+    ids=["one decoy", "a faint decoy wins", "a brighter one wins", "a step would leap over it"],
 )
 def test_the_higher_of_two_peaks_is_found(settings, lower, higher):
     low, high = (key_rate(**settings | {"decoy_intensities": x}).key_rate for x in (lower, higher))

@@ -27,7 +27,9 @@ _PROBABILITIES = "decoy_probabilities"
 # A block is long when it spends less than this share on tests.
 _LONG_BLOCK = 0.1
 # Its two guesses send the test basis this many times as often as the usual rule would.
-_RICH, _LEAN = 3.0, 0.4
+_RICH, _LEAN = 2.0, 0.4
+# The first guess's factors on a decoy's intensity, on its probability, and on the vacuum's.
+_RICH_DECOY, _RICH_SHARES = 0.45, (1.6, 0.25)
 # How far one climb may move a logarithm, or log odds.
 _REACH = 2.5
 
@@ -135,13 +137,17 @@ def _axes(point: Point, name: str, dimming: float) -> list[_Axis]:
     if name.startswith("decoy_intensities"):
         searched = [each for each in point.optimised_settings if each.startswith("decoy_int")]
         guess = signal * 0.7 * math.sqrt(spent) / 8 ** searched.index(name)
-        fainter = is_long * math.log(spent) / 2
+        rich, lean = is_long * math.log(_RICH_DECOY), is_long * math.log(spent) / 2
         limits = _intensity_limits(_brightest(point))
-        return [_Axis(name, math.log(guess), limits, 0.8 * math.sqrt(spent), fainter)]
+        return [_Axis(name, math.log(guess) + rich, limits, 0.8 * math.sqrt(spent), lean - rich)]
     if name == _PROBABILITIES:
         # Dark counts are all that a vacuum decoy has to measure, so it needs few pulses.
         shares = [spent / (10 if each == 0 else 1) for each in point.decoy_intensities]
-        return [_Axis(name, math.log(x), _DECOY_ODDS_LIMITS, 0.7 * math.sqrt(x)) for x in shares]
+        riches = [is_long * math.log(_RICH_SHARES[x == 0]) for x in point.decoy_intensities]
+        return [
+            _Axis(name, math.log(x) + rich, _DECOY_ODDS_LIMITS, 0.7 * math.sqrt(x), -rich)
+            for x, rich in zip(shares, riches, strict=True)
+        ]
     if point.key_bases == "both" and "z_probability" in name:
         return [_Axis(name, logit(1 - spent), _ODDS_LIMITS, math.sqrt(spent))]
     rare = {"test_fraction": spent / 4, "x_fraction": spent}.get(name, 0.7 * spent)

@@ -25,6 +25,8 @@ _LOOSE, _HASTY = 3e-5, 1e-3
 _PATIENCE, _WORTH_CLIMBING = 2, 0.5
 # A second climb that heads this near to the first one's peak is given up.
 _SAME_PEAK = 0.08
+# A full step from the first guess can leap over its own peak, onto the slope of the other.
+_CAREFUL = 0.25
 _NUDGE = 1e-6
 # Far enough into the region with key that the next climb does not start on its edge.
 _ENOUGH_RATIO = 1.02
@@ -100,11 +102,13 @@ class _Search:
             )
         return self.trials[key]
 
-    def climb(self, start: Trial, score: Callable[[Budget], float], enough: float) -> Steps[Trial]:
+    def climb(
+        self, start: Trial, score: Callable[[Budget], float], enough: float, pace: float = 1.0
+    ) -> Steps[Trial]:
         space, height = self.space, score(start.budget)
         heights = [height]
         if (slope := self._slope(start, score)) is not None:
-            steps = ascent(start.position, height, slope, space.limits, space.reach)
+            steps = ascent(start.position, height, slope, space.limits, pace * space.reach)
             with suppress(StopIteration):
                 position = next(steps)
                 while np.linalg.norm(position - self._known_peak) > _SAME_PEAK:
@@ -134,8 +138,9 @@ class _Search:
             """Like the key's logarithm, but finite where a trial step has none."""
             return math.asinh(budget.balance / unit)
 
-        best = yield from self.climb(start, score, math.inf)
-        if (self.space.second_guess != self.space.guess).any():
+        has_two_peaks = (self.space.second_guess != self.space.guess).any()
+        best = yield from self.climb(start, score, math.inf, _CAREFUL if has_two_peaks else 1.0)
+        if has_two_peaks:
             self._known_peak = best.position
             with suppress(SolverError):
                 other = yield from self.trial(self.space.second_guess)
