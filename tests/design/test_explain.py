@@ -3,6 +3,7 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from scipy.optimize import brentq
 
@@ -88,6 +89,54 @@ def test_ranges_and_dark_counts_by_detector_are_imperfections_too():
     assert found.if_perfect["dark_count"] == key_rate(**quiet | {"protocol": device}).key_length
     exact = key_rate(**quiet | {"protocol": device | darks}).key_length
     assert found.if_perfect["dark_count_max"] == exact > found.key_length
+
+
+FIXED = BLOCK | {"signal_intensity": 0.5, "decoy_intensities": [0, 0.1]}
+
+
+def test_an_unknown_decoy_phase_is_priced_wherever_it_can_matter(block):
+    assert block.if_any_decoy_phase == key_rate(**BLOCK, decoy_phase_deg=180).key_length
+    assert block.if_any_decoy_phase < block.key_length
+    assert explain(RATE).if_any_decoy_phase is None
+    joint = key_rate(**RATE | {"q": 0.95}, decoy_phase_deg=180).key_rate
+    assert explain(RATE | {"q": 0.95, "decoy_method": "povm"}).if_any_decoy_phase == joint
+
+
+@pytest.mark.slow
+def test_it_says_how_many_phases_are_enough(cli, tmp_path):
+    link = FIXED | {"q": 1, "duration_s": 10}
+    found = explain(link | {"discrete_phases": 6})
+    continuous = key_rate(**link).key_length
+    assert found.if_perfect["discrete_phases"] == continuous
+    for fewest, to_beat in ((found.enough_phases, 0.99), (found.limits["discrete_phases"], 0)):
+        short, enough = (key_rate(**link, discrete_phases=n) for n in (fewest - 1, fewest))
+        assert short.key_length <= to_beat * continuous < enough.key_length
+    spec = written(tmp_path / "spec.yaml", json.dumps(link | {"discrete_phases": 3}))
+    shown = cli("explain", spec).out
+    assert f"{found.enough_phases} discrete phases are enough" in shown and "too few" in shown
+
+
+@pytest.mark.slow
+def test_a_list_by_decoy_scales_as_a_whole():
+    link = FIXED | {"q": 1, "patterning": 0.002, "decoy_tolerances": [0.01, 0.02]}
+    found = explain(link)
+    exact = key_rate(**link | {"decoy_tolerances": [0, 0]}).key_length
+    assert (found.if_perfect["decoy_tolerances"], found.present["decoy_tolerances"]) == (
+        exact,
+        0.02,
+    )
+    for name, shape in (("patterning", 1), ("decoy_tolerances", np.array([0.5, 1]))):
+        edge = found.limits[name] * shape
+        inside, outside = (
+            key_rate(**link | {name: np.dot(edge, k).tolist()}) for k in (0.98, 1.02)
+        )
+        assert inside.key_length > 0 == outside.key_length
+
+
+def test_a_single_photon_source_has_no_q_and_is_not_made_brighter():
+    link = {"protocol": "bb84", "g2": 0.05, "signal_intensity": 0.1, "loss_db": 10}
+    found = explain(link | {"misalignment": 0.01})
+    assert "q" not in found.present and "g2" in found.if_perfect and not found.if_chosen
 
 
 def test_a_sweep_is_refused():

@@ -9,7 +9,7 @@ import pytest
 
 from decoysweep import InputError, key_from_counts, key_length_from_counts, load_plan, make_plan
 from decoysweep.keyrate.plans.key_plan import checksum
-from decoysweep.lab.block.sent_probabilities import CountsWarning
+from decoysweep.lab.block.cautions import CountsWarning
 from helpers import DATA, written
 from simulated_lab import block, by_basis
 
