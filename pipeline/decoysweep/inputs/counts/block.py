@@ -1,6 +1,5 @@
 """One block of a log: its rows, and how they are read."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import cycle
@@ -15,9 +14,8 @@ from decoysweep.inputs.counts.layout import Layout
 from decoysweep.inputs.counts.packing import CELL_END, ROW_END
 from decoysweep.inputs.counts.reading import SENT_MEANINGS, Reading
 from decoysweep.inputs.counts.table import Record, Sheet, Table
-from decoysweep.inputs.formats.titles import listed, unit_of
+from decoysweep.inputs.formats.titles import listed
 
-_KILOMETRES = {"": 1.0, "km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
 _IN_TURN = (
     "the time or the run changes from row to row. A key needs levels and bases that were drawn at "
     "random for each pulse, and not measured in turn."
@@ -85,25 +83,18 @@ class CountsFile:
     @property
     def distance_km(self) -> float | None:
         """The length of the link, where the table gives this block one. No key depends on it."""
-        return self._stated("distance_km", _KILOMETRES)
+        return self._stated("distance_km")
 
     @property
     def loss_db(self) -> float | None:
         """The loss, where the table gives this block one. No key depends on it."""
-        return self._stated("loss_db", {"": 1.0, "db": 1.0})
+        return self._stated("loss_db")
 
-    def _stated(self, name: str, units: dict[str, float]) -> float | None:
-        place = self.shape.layout.columns.get(name)
-        if place is None or len(found := {row[place] for _, row in self._cells} - {""}) != 1:
+    def _stated(self, name: str) -> float | None:
+        if (place := self.shape.layout.columns.get(name)) is None:
             return None
-        title = self.shape.layout.header[place].lower()
-        amount = re.fullmatch(
-            r"(-?\d{1,9}(?:[.,]\d*)?(?:e[-+]?\d\d?)?) ?([a-z]*)", found.pop().lower()
-        )
-        unit = (amount and amount[2]) or unit_of(title) or "m" * title.endswith("_m")
-        return (
-            float(amount[1].replace(",", ".")) * units[unit] if amount and unit in units else None
-        )
+        texts = {row[place] for _, row in self._cells}
+        return cells.of_the_link(name, texts - {""}, self.shape.layout.header[place])
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -178,7 +169,7 @@ class CountsFile:
             else:
                 key_basis = key_basis_of(self.shape.commoner, reading)[0]
                 table = by_basis.laid_out(sheet, protocol, reading, key_basis)
-            return replace(table, leak=_leak(sheet)) if sheet.has("leak") else table, sheet
+            return replace(table, leak=sheet.leak()) if sheet.has("leak") else table, sheet
 
     def _check_detectors(self, protocol: Protocol) -> None:
         for part in self.shape.layout.parts:
@@ -223,14 +214,3 @@ class CountsFile:
             if text is None or levels.is_a_name(label):
                 row["level"] = label
         return row
-
-
-def _leak(sheet: Sheet) -> int:
-    leaks = set()
-    for where, row in sheet.rows:
-        with cells.naming(where):
-            leaks |= {cells.whole("leak", row["leak"])} if row["leak"] else set()
-    if len(leaks) != 1:
-        problem = "differs between its rows" if leaks else "is empty"
-        raise InputError(f"{sheet.rows[0][0]}: leak: must be the whole block's, but {problem}")
-    return leaks.pop()

@@ -6,9 +6,15 @@ from functools import lru_cache
 
 from decoysdp.errors import InputError
 from decoysweep.common.text import folded, shorten, suggestion, to_decimal
+from decoysweep.inputs.formats.titles import unit_of
 from decoysweep.inputs.parameters.point import checked_value
 
 MAX_COUNT = 10**18
+_LINK_UNITS = {
+    "distance_km": {"": 1.0, "km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344},
+    "loss_db": {"": 1.0, "db": 1.0},
+}
+_AMOUNT = re.compile(r"(-?\d{1,9}(?:[.,]\d*)?(?:e[-+]?\d\d?)?) ?([a-z]*)")
 
 
 class naming:  # a generator would be five times as slow
@@ -71,6 +77,15 @@ def thousands_mark(counts: Iterable[str]) -> str:
         if are_grouped and any(text.count(mark) > 1 for text in some):
             return mark
     return ""
+
+
+def of_the_link(column: str, texts: set[str], title: str) -> float | None:
+    """A block's `distance_km` or `loss_db`, if its rows agree on one, in a unit that is known."""
+    if len(texts) != 1 or not (amount := _AMOUNT.fullmatch(texts.pop().lower())):
+        return None
+    unit = amount[2] or unit_of(title).lower() or "m" * title.lower().endswith("_m")
+    factor = _LINK_UNITS[column].get(unit)
+    return factor and float(amount[1].replace(",", ".")) * factor
 
 
 def share(column: str, text: str, in_percent: bool) -> float:

@@ -110,7 +110,7 @@ def _rises(before: Totals, after: Totals, kinds: Sequence[str] | set[str]) -> bo
 def _running_kinds(steps: list[tuple[Totals, Totals]], kinds: set[str]) -> set[str]:
     """The pulses and the leak may be each block's own, while the clicks run on."""
     rising = [(a, b) for a, b in steps if _rises(a, b, _MAIN) and _sum(b, _MAIN) > _sum(a, _MAIN)]
-    if len(rising) < len(steps) / 3:
+    if len(rising) < len(steps) / 2 - 0.5:
         raise InputError("running_totals: the counts do not rise from block to block; leave it out")
     running = set(_MAIN) & kinds
     for kind in sorted(kinds - running):

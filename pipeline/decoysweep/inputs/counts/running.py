@@ -65,7 +65,7 @@ def _log_odds(
 ) -> tuple[Array, NDArray[np.bool_]]:
     """For each step: the log of its likelihood as a running total, over that as a block."""
     added = np.diff(x, axis=0)
-    if not (rises := (added >= 0).all(axis=1)).any():
+    if not (rises := np.array((added >= 0).all(axis=1))).any():
         return np.full(len(rises), _RESET), rises
     top = int(x.sum(axis=0).argmax())
     # What each row adds if it is a running total. A row after a fall has been reset.

@@ -5,7 +5,7 @@ row is a summary if so many of its counts meet the figure that chance cannot exp
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -24,6 +24,13 @@ _MOST_ROUNDS = 10
 _MOST_EDGES = 100
 _MOST_MATCHES = 50_000
 _ROUGHLY = 0.006  # three significant digits
+_FIGURES: dict[str, Callable[..., Array]] = {
+    "total": np.sum,
+    "mean": np.mean,
+    "median": np.median,
+    "maximum": np.max,
+    "minimum": np.min,
+}
 
 
 def summaries_in(clicks: Array, is_odd: NDArray[np.bool_]) -> dict[int, tuple[str, Places]]:
@@ -40,7 +47,7 @@ def summaries_in(clicks: Array, is_odd: NDArray[np.bool_]) -> dict[int, tuple[st
     if len(clicks) < 3 or not np.nansum(clicks):
         return found
     values = np.nan_to_num(clicks[:, np.argsort(-np.nansum(clicks, axis=0))])
-    is_used = values.any(axis=1)
+    is_used = np.array(values.any(axis=1))
     for _ in range(_MOST_ROUNDS):  # a total may hide the next, as subtotals do a grand total
         rows = np.flatnonzero(is_used)
         new: dict[int, tuple[str, Places]] = {}
@@ -71,15 +78,6 @@ def _findings(x: Array, is_odd: NDArray[np.bool_]) -> Iterator[Finding]:
             is_rounded and is_plain and _is_roughly(x[row], figure, what)
         ):
             yield row, what, members
-
-
-_FIGURES = {
-    "total": np.sum,
-    "mean": np.mean,
-    "median": np.median,
-    "maximum": np.max,
-    "minimum": np.min,
-}
 
 
 def _has_a_twin(x: Array, row: int, members: Places) -> bool:
@@ -130,7 +128,7 @@ def _candidates(x: Array, is_odd: NDArray[np.bool_]) -> Iterator[Finding]:
             for subset, row in np.argwhere(is_near)[:_ANY_RANGE]:
                 if row not in subsets[subset]:
                     yield row, what, subsets[subset]
-    largest = tops[0].argmax()  # a total that leaves out one bad block
+    largest = int(tops[0].argmax())  # a total that leaves out one bad block
     for left_out in np.flatnonzero(tops[0] == tops[0].sum() - 2 * tops[0, largest])[:3]:
         yield from [(largest, "total", np.delete(every, [largest, left_out]))] * (size > 3)
     # Figures such as these stand together at one end, with others that cannot be told.
@@ -138,7 +136,7 @@ def _candidates(x: Array, is_odd: NDArray[np.bool_]) -> Iterator[Finding]:
         for what, figure in _FIGURES.items() if len(kept) > 2 else ():
             is_near = np.abs(tops[0] - figure(tops[0, kept])) < 1
             is_near[kept] = False
-            yield from ((row, what, kept) for row in np.flatnonzero(is_near))
+            yield from ((int(row), what, kept) for row in np.flatnonzero(is_near))
 
 
 def _may_be_rounded(values: Array, figures: Array) -> NDArray[np.bool_]:

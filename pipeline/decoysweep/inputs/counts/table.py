@@ -31,6 +31,16 @@ class Sheet:
     def has(self, column: str) -> bool:
         return any(column in row for _, row in self.rows)
 
+    def leak(self) -> int:
+        leaks = set()
+        for where, row in self.rows:
+            with cells.naming(where):
+                leaks |= {cells.whole("leak", row["leak"])} if row["leak"] else set()
+        if len(leaks) != 1:
+            problem = "differs between its rows" if leaks else "is empty"
+            raise InputError(f"{self.rows[0][0]}: leak: must be the whole block's, but {problem}")
+        return leaks.pop()
+
 
 @dataclass(frozen=True)
 class Tally:

@@ -63,7 +63,7 @@ _ANYWHERE = {
         差し引 差引 減算 除去 規格化 보정 차감 제거""",
     UNIT: r"""字节 字節 位元組 バイト 바이트 每秒 毎秒 초당 千比特
         (单位|單位|単位|단위)\W*[千万萬百천만k]
-        ×\s?10 ‰ (^|[|(\[:])\s?(k|m|%|1e[369]|10\^\d|/s)\s?($|[|)\]])""",
+        ×\s?10 ‰ (^|[|(\[]|units?:)\s?(k|m|%|1e[369]|10\^\d|/s)\s?($|[|)\]])""",
     RUNNING: "累计 累計 累积 累積 누적",
 }
 _HARMLESS = r"""
@@ -71,10 +71,10 @@ _HARMLESS = r"""
     \bunkorrigiert fehlerkorrektur \bsample\s(data|table|file|log)\b ^sample\s?(\d+|[a-z])$
     ^probe\s?\d+$
     \bsampl\w+\s(rate|frequency|clock|interval|period)\W+(?=[\d.]+\s?[kmg]?(hz|s\b|ms))
-    \berror\scorrection \d\s?[x×*]\s?10\S*
+    \d\s?[x×*]\s?10\S*
     \d[\s|]{0,3}([kmg]?(hz|cps|bps|гц)|[kmg]i?bits?/s|million|billion|thousand)\b
     \d\s?(pulses|counts|clicks|photons|bits)?\s?(per\s|/)s(ec\w*)?\b \d\s\|\s[km%](?!\w)
-    \b(clock|rep\w*|frequency|dark\s\w+)(\srate)?\W{1,3}[kmg]?(hz|cps)\W{1,5}\d
+    (\b(clock|rep\w*|frequency|dark\s\w+)(\srate)?|^rate)\W{1,3}[kmg]?(hz|cps)\W{1,5}\d
 """
 _SUMMARY = r"""
     \b(grand\s|sub.?)?tot(al[eis]?|aal|aux)?\b \bsum(me|ma|a|s)?\b
