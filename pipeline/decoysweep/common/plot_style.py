@@ -83,6 +83,12 @@ _TITLES = {
     "chernoff_key_length": "With Chernoff's bound (bits)",
     "ceiling_key_length": "Ceiling (bits)",
 }
+_BLOCK_TITLES = {
+    "leak": "Leak (bits)",
+    "loss_db": "Loss from the counts (dB)",
+    "pulses": "Pulses sent",
+    "sifted_bits": "Sifted bits",
+}
 _ITEM_TITLES = {
     "decoy_intensities": "Decoy {}'s intensity (mean photon number)",
     "decoy_probabilities": "Decoy {}'s probability",
@@ -109,6 +115,11 @@ def title_of(column: str) -> str:
     if item.isdecimal() and name in _ITEM_TITLES:
         return _ITEM_TITLES[name].format(int(item) + 1)
     return _TITLES.get(column, column.replace("_", " ").capitalize())
+
+
+def block_title(column: str) -> str:
+    """A few of a log's columns mean something else than a sweep's of the same name."""
+    return _BLOCK_TITLES.get(column) or title_of(column)
 
 
 def rate_title(column: str, has_lengths: bool) -> str:

@@ -6,24 +6,16 @@ from dataclasses import dataclass
 import pandas as pd
 
 from decoysdp.errors import InputError
-from decoysweep.common.plot_style import title_of
 from decoysweep.common.store.location import FolderName, Location
 from decoysweep.common.text import shorten, suggestion
 from decoysweep.lab.log.folder import StoredLog, read_log
 from decoysweep.lab.log.schema import to_frame
 from decoysweep.results.conditions import meeting
-from decoysweep.results.logs.published import comparison_table, published_lengths
 from decoysweep.results.stacking import stacked
 
 _TABLES = ("blocks", "compare", "pages")
 # `read_table` has this default for any folder.
 _MAIN_TABLE = (None, "key_rates")
-_OWN_TITLES = {
-    "leak": "Leak (bits)",
-    "loss_db": "Loss from the counts (dB)",
-    "pulses": "Pulses sent",
-    "sifted_bits": "Sifted bits",
-}
 
 
 @dataclass(frozen=True)
@@ -42,20 +34,22 @@ class Logs:
             )
         tables = [to_frame(log.pages if name == "pages" else log.timed()) for log in self.stored()]
         rows = select_blocks(stacked(self.folders, tables), where)
-        return comparison_table(rows) if name == "compare" else rows
+        if name != "compare":
+            return rows
+        # Imported late, since it loads the solvers, and `verify` comes through here.
+        from decoysweep.results.logs.published import comparison_table
+
+        return comparison_table(rows)
 
     def annotated(
         self, name: str | None = None, where: Sequence[str] = (), clock_rate_hz: float | None = None
     ) -> pd.DataFrame:
         """With a column for each length that `key --compare` gave."""
+        from decoysweep.results.logs.published import published_lengths
+
         refuse_clock_rate(clock_rate_hz)
         rows = self.table(name, where)
         return rows.assign(**published_lengths(rows))
-
-
-def block_title(column: str) -> str:
-    """A few of a log's columns mean something else than a sweep's of the same name."""
-    return _OWN_TITLES.get(column) or title_of(column)
 
 
 def refuse_clock_rate(clock_rate_hz: float | None) -> None:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
+from decoysweep.inputs.parameters.point import POOLED_REVISION
 from decoysweep.results.paper import sentences
 from decoysweep.results.paper.methods import Methods
 from decoysweep.results.paper.sentences import is_set, joined, phrases
-from decoysweep.results.sweeps.settings import is_finite, pools_correlated_halves, searched_in
+from decoysweep.results.sweeps.settings import is_finite, searched_in
 
 _LINK = {
     "distance_km": "{} km of fibre",
@@ -93,7 +94,7 @@ def _simulation(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
 def _own_analysis(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
     finite, methods = is_finite(table), table["decoy_method"]
     versions = table["method_version"][finite & (table["phase_model"] == "correlated")]
-    pools_halves = any(map(pools_correlated_halves, versions.unique()))
+    pools_halves = any(map(_pools_correlated_halves, versions.unique()))
     yield from sentences.transmitter(settings, pools_halves)
     if finite.any():
         yield f"The lengths that decoysweep proves {sentences.ENTROPY_ACCUMULATION}."
@@ -111,3 +112,9 @@ def _own_analysis(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
             *sentences.own_arguments(settings, pools_halves),
         ]
     )
+
+
+def _pools_correlated_halves(method_version: str) -> bool:
+    """An earlier release made two blocks of a run with correlated phases."""
+    revision = method_version.partition("+")[0].partition(".")[2]
+    return revision.isdecimal() and int(revision) >= POOLED_REVISION

@@ -6,11 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from decoysweep.common.plot_style import rate_title, title_of
+from decoysweep.common.plot_style import block_title, rate_title, title_of
 from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.lab.log.total import is_blocks
 from decoysweep.results.logs.published import published_lengths
-from decoysweep.results.logs.tables import block_title
 from decoysweep.results.paper.markup import Column
 from decoysweep.results.sweeps.curves import curves, link_axis, swept
 from decoysweep.results.sweeps.settings import (

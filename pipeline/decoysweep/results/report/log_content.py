@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from decoysdp.errors import InputError
-from decoysweep.common.plot_style import title_of
+from decoysweep.common.plot_style import block_title, title_of
 from decoysweep.common.store.location import Location
 from decoysweep.lab.log.folder import read_log
 from decoysweep.lab.log.schema import to_frame
 from decoysweep.lab.log.total import cautions_of, times_of, total_of
 from decoysweep.lab.remedies import CAUTION
 from decoysweep.results.logs.published import compared_total, published_lengths
-from decoysweep.results.logs.tables import block_title
 from decoysweep.results.logs.verification import verify_log
 from decoysweep.results.paper.log_methods import log_methods
 from decoysweep.results.report.causes import causes_table

@@ -12,7 +12,6 @@ import pandas as pd
 from decoysweep.common.spec_words import ASYMPTOTIC, AUTO, OPTIMISE
 from decoysweep.common.text import printable
 from decoysweep.inputs.parameters.declarations import PARAMETERS, SIZES
-from decoysweep.inputs.parameters.point import POOLED_REVISION
 
 # Where one parameter follows from another, the one that the user set comes first.
 _LEADING = (
@@ -60,12 +59,6 @@ def total_loss_db(table: pd.DataFrame) -> pd.Series:
 
 def is_finite(table: pd.DataFrame) -> pd.Series:
     return with_all_columns(table)[list(SIZES)].notna().any(axis=1)
-
-
-def pools_correlated_halves(method_version: str) -> bool:
-    """An earlier release made two blocks of a run with correlated phases."""
-    revision = method_version.partition("+")[0].partition(".")[2]
-    return revision.isdecimal() and int(revision) >= POOLED_REVISION
 
 
 def searched_in(table: pd.DataFrame) -> list[tuple[str, ...]]:
