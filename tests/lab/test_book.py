@@ -103,13 +103,33 @@ def test_a_simple_attack_fits_no_better_than_the_likeliest_channel(seed):
     generator = np.random.default_rng(seed)
     expected = book.chances(Page(20, 5, 8, 7)) * 1e9
     honest = generator.poisson(expected).astype(float)
-    assert simple_fit(book.round, honest).misfit < 12
+    assert simple_fit(book.round, honest, 12)
     # No channel lets a faint pulse click far more often than a bright one.
     faint = np.isin(np.arange(len(honest)), book.round.classes[1])
     for counts in (honest, honest * np.where(faint, 10, 1)):
         least = likeliest(book.round, counts).misfit
-        assert least <= simple_fit(book.round, counts).misfit + 0.01
+        assert least <= simple_fit(book.round, counts, math.inf).misfit + 0.01
     assert least > 1000
+
+
+@pytest.mark.parametrize("protocol", ["bb84", "three-state", DEVICE], ids=["bb84", "three", "file"])
+def test_a_turned_link_with_multiple_clicks_passes_with_no_solve(protocol):
+    book = book_of(block(None, protocol=protocol), protocol=protocol, dark_count=1e-7)
+    expected = book.chances(Page(20, 3, 6, 8, turn_across=1)) * 1e10
+    counts = np.random.default_rng(0).poisson(expected).astype(float)
+    found = simple_fit(book.round, counts, len(counts))
+    assert likeliest(book.round, found.chances * 1e10).misfit < 0.1
+
+
+def test_the_searchs_cost_of_a_skew_is_that_of_its_weight():
+    straight = Page(21, 6, 8, 6)
+    for skew in ([0] * 10, [1] + [0] * 9, [0, 3, -16, 0, 1, 0, 0, 16, 0, 2], [0] * 9 + [17]):
+        page = Page(*straight[:4], *skew)
+        (bits,) = grid.skew_bits(skew[0], np.array([skew[1:]]))
+        # A straight page has a half, and its share of the other half too.
+        half = 1 + grid.KEY_ERRORS.weight(0) * grid.SKEW.weight(0) ** 9
+        share = grid.weight(page, 120) / grid.weight(straight, 120) * half / 2
+        assert 2**-bits == pytest.approx(share if any(skew) else 0.5, rel=1e-9, abs=0)
 
 
 _PRINTS_PAGES = """
@@ -189,7 +209,7 @@ def test_a_single_photon_sources_link_meets_the_closed_form():
     expected = (0.5 - 2 * pairs) * passed + pairs * (1 - (1 - passed) ** 2)
     assert clicks == pytest.approx(expected, rel=1e-5)
     honest = round_.class_chances(clicks_of(page.link, round_, stokes_axes(round_))) * 1e9
-    assert simple_fit(round_, honest).misfit < 1
+    assert simple_fit(round_, honest, 1)
 
 
 @pytest.mark.parametrize("q", [1, 0.9])

@@ -1,8 +1,8 @@
 """Settle the test of fit by least squares, where the counts plainly pass it or plainly fail.
 
 To pass, one attack's counts must be near enough. Eve counts a pulse's photons. She then passes on
-one of them, flipped or filtered, or sends light of her own. Mixtures of these are linear in their
-weights.
+one of them, flipped or filtered, or sends light of her own. Or she passes on the whole pulse, turned
+and dimmed. Mixtures of these are linear in their weights.
 
 To fail, the counts must be far from all that the yields y ≥ 0 of each photon number allow. Since
 |√μ⟩⟨√μ| ≤ Σ (p_n/w_n)|n⟩⟨n| if Σ w_n ≤ 1, every channel has Ly ≤ ν ≤ Uy + τ. It also has By = 0,
@@ -18,6 +18,7 @@ from scipy.special import xlog1py
 from decoysdp.finite.fit import Fit, per_round
 from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
+from decoysdp.protocols.detectors import Vectorised
 
 _FLIPS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1], [1, 0]], [[1, 0], [0, -1]]])
 _POLES = np.array([[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]])
@@ -25,6 +26,9 @@ _POLES = _POLES / np.linalg.norm(_POLES, axis=1, keepdims=True)
 _KRAUS = np.concatenate([_FLIPS, _POLES[:, :, None] * _POLES[:, None].conj()])
 _MOST_TOLD = 3  # from this many photons on, Eve treats all pulses alike
 _STIFFNESS = 1e6  # of each photon number's weights summing to 1, against one standard deviation
+_LACKING = 1e-6
+_PASSED = 0.3 ** np.arange(7)
+_ANGLES = (0.04, -0.04, 0.12, -0.12, 0.3, -0.3, np.pi / 2)
 
 _SPLIT = np.append([0.4, 0.4], 0.1 * 0.5 ** np.arange(60))  # w_n
 # The photon numbers with yields of their own. Only the tail's are held under 1, so try few first.
@@ -35,13 +39,16 @@ _NOISE_FLOOR, _RELATIONS_WEIGH = 0.03, 1.0
 _STEPS = 0.999 * 0.7 ** np.arange(12)
 
 
-def simple_fit(round_: Round, counts: Array) -> Fit | None:
-    """Here `misfit` is that of one channel, so it is an upper bound on the least."""
+def simple_fit(round_: Round, counts: Array, enough: float) -> Fit | None:
+    """One channel whose `misfit` is at most `enough`, if one is found. The least is no more."""
+    fits = (_mixture(counts, *attacks) for attacks in _families(round_))
+    return next((fit for fit in fits if fit and fit.misfit <= enough), None)
+
+
+def _mixture(counts: Array, attacks: Array, sums: Array) -> Fit | None:
     from scipy.optimize import nnls
 
-    if round_.protocol.modes.shape[1] != 2 or len(round_.protocol.povm) < 2:
-        return None
-    pulses, (attacks, sums) = counts.sum(), _distinct_attacks(round_)
+    pulses = counts.sum()
     noise = np.sqrt(np.maximum(counts[1:], 1))
     rows = np.concatenate([attacks[1:] * (pulses / noise[:, None]), _STIFFNESS * sums])
     wanted = np.full(len(rows), _STIFFNESS)
@@ -50,9 +57,10 @@ def simple_fit(round_: Round, counts: Array) -> Fit | None:
         weights = nnls(rows, wanted, maxiter=1000)[0]
     except RuntimeError:
         return None
-    if not (totals := sums @ weights).all():
+    # What one photon number's weights lack is a share of its pulses that Eve blocks.
+    if (totals := sums @ weights).min() < totals.max() * (1 - _LACKING) or not totals.all():
         return None
-    chances = attacks @ (weights / (totals @ sums))
+    chances = attacks @ weights / totals.max()
     chances[0] = max(1 - chances[1:].sum(), 0)
     expected = np.maximum(chances * pulses, 1e-200)
     # In this form the misfit keeps its digits at 1e18 pulses.
@@ -62,11 +70,34 @@ def simple_fit(round_: Round, counts: Array) -> Fit | None:
 
 
 @per_round
-def _distinct_attacks(round_: Round) -> tuple[Array, Array]:
-    """(classes, attacks), and (photon numbers, attacks): 1 where an attack is on those pulses."""
+def _families(round_: Round) -> list[tuple[Array, Array]]:
+    """The fewer attacks are first. Each family has its (classes, attacks), and its (photon numbers,
+    attacks), with 1 where an attack is on those pulses."""
+    protocol = round_.protocol
+    if protocol.modes.shape[1] != 2 or len(protocol.povm) < 2:
+        return []
     groups = [np.unique(each, axis=0) for each in _attacks(round_)]
     sums = np.repeat(np.eye(len(groups)), list(map(len, groups)), axis=1)
-    return np.concatenate(groups).T.copy(), sums
+    families = [(np.concatenate(groups).T.copy(), sums)]
+    # Only multiple clicks, or counts by outcome, show what the larger family adds.
+    is_detailed = protocol.cross_clicks or round_.class_count > round_.classes.size / 2
+    if is_detailed and isinstance(protocol.statistics, Vectorised):
+        whole = _whole_pulses(round_, protocol.statistics)
+        sums = np.pad(sums, ((0, 0), (0, len(whole))), constant_values=1)
+        families.append((np.concatenate([*groups, whole]).T.copy(), sums))
+    return families
+
+
+def _whole_pulses(round_: Round, receiver: Vectorised) -> Array:
+    """(attacks, classes), where Eve passes on every pulse whole, turned and dimmed."""
+    paulis = _FLIPS[1:] * np.array([1, 1j, 1])[:, None, None]
+    turns = [np.cos(x) * np.eye(2) + 1j * np.sin(x) * axis for x in _ANGLES for axis in paulis]
+    modes = round_.protocol.modes @ np.array([np.eye(2), *turns])
+    light = abs(modes @ receiver.rows.T)[:, None] ** 2 * round_.intensities[:, :, None]
+    light = np.multiply.outer(_PASSED, light).reshape(-1, *light.shape[1:])
+    # The receiver takes the mean over the two turns of a misalignment, which here are alike.
+    both = np.stack([light] * 2, axis=2).reshape(*light.shape[:2], *receiver.arriving.shape)
+    return np.einsum("cmij,amij->ac", round_.shares, receiver.of_light(both, round_.g2)[..., 1:])
 
 
 def _attacks(round_: Round) -> Array:

@@ -130,8 +130,8 @@ def fit_of_counts(
 ) -> FitReport:
     """With `any_will_do`, a bound on the misfit stands in for the least, if it settles the test."""
     numbers, limit = np.array(counts, float), misfit_limit(len(counts), confidence)
-    fit, is_a_bound = simple_fit(round_, numbers) if any_will_do else None, False
-    if any_will_do and not (fit and fit.misfit <= limit):
+    fit, is_a_bound = simple_fit(round_, numbers, limit) if any_will_do else None, False
+    if any_will_do and not fit:
         fit = simple_misfit(round_, numbers, _PLAINLY * limit)
         is_a_bound = fit is not None
     fit = fit or _likeliest(round_, counts)

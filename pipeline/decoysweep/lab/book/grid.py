@@ -12,8 +12,11 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from decoysdp.errors import InputError
 from decoysdp.finite.rounds import Round
+from decoysdp.numerics.linalg import Array
 from decoysweep.lab.book.links import Link
 
 VERSION = 2
@@ -129,6 +132,7 @@ class Page(NamedTuple):
 
 
 _SKEW_AXES = (KEY_ERRORS, *[SKEW] * 9)
+_SKEW_BITS = np.array([*SKEW.bits.values(), math.inf])
 STEPS = (BETAS, *(axis.steps for axis in (LOSS, ERRORS, BACKGROUND, *_SKEW_AXES)))
 
 
@@ -174,6 +178,16 @@ def choice_bits(page: Page, pulses_step: int, groups: int = 1) -> float:
     if not any(page.skew):
         return bits - math.log2(_STRAIGHT_WEIGHT)
     return bits + _bits(_SKEW_AXES, page.skew) - math.log2(1 - _STRAIGHT_WEIGHT)
+
+
+def skew_bits(key_errors: int, steps: Array) -> Array:
+    """The part of `choice_bits` that the last ten axes make, for each row of steps on nine."""
+    places = np.clip(steps - SKEW.first, -1, len(SKEW.masses))
+    bits = _SKEW_BITS[places].sum(axis=1) + KEY_ERRORS.bits[key_errors]
+    is_straight = ~steps.any(axis=1) & (key_errors == 0)
+    return np.where(
+        is_straight, -math.log2(_STRAIGHT_WEIGHT), bits - math.log2(1 - _STRAIGHT_WEIGHT)
+    )
 
 
 def _bits(axes: Iterable[Axis], steps: Iterable[int]) -> float:

@@ -81,7 +81,7 @@ def best_choices(book: Book, counts: Array, epsilon_secrecy: float) -> Iterator[
         if book.tells_states_apart:
             fitted = _likeliest(book, counts, best, (*SKEW_AXES, Place.ERRORS, Place.BACKGROUND))
             starts = [each._replace(errors=min(each.errors, _SMOOTH)) for each in (best, fitted)]
-            skewed(book, counts, worth, max(starts, key=worth), least, slack)
+            skewed(book, counts, worth, max(starts, key=worth), slack)
     for page in sorted(tried, key=tried.__getitem__, reverse=True):
         if offer := offer_of(page, least, secrecy_bits):
             yield offer.choice

@@ -5,7 +5,8 @@ both the slope and the curvature of a block's entropy, as the page moves.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import cache
 from itertools import combinations, product
 
 import numpy as np
@@ -20,11 +21,13 @@ SKEW_AXES = tuple(range(len(Place), len(Page._fields)))
 _PLAIN_AXES = (Place.ERRORS, Place.BETA, Place.KEY_ERRORS, Place.BACKGROUND, Place.LOSS)
 _ROUNDS = 6
 _REACHES = (3, 2, 1)  # steps on any axis
+_FIRST = SKEW_AXES[0]
+_ROUNDING = 1e-6  # bits
+
+Gain = Callable[[Array], Array]  # for each row of steps on the skew axes
 
 
-def skewed(
-    book: Book, counts: Array, worth: Height, page: Page, pulses_step: int, slack: float
-) -> Page:
+def skewed(book: Book, counts: Array, worth: Height, page: Page, slack: float) -> Page:
     """Until a round gains no more than `slack`."""
     for _ in range(_ROUNDS):
         before = worth(page)
@@ -32,7 +35,7 @@ def skewed(
             break
         neighbours = [moved(page, k, page[k] + (1 if page[k] <= 0 else -1)) for k in SKEW_AXES]
         if all(math.isfinite(worth(each)) for each in neighbours):
-            gain = _model(book, counts, page, neighbours, pulses_step)
+            gain = _model(book, counts, page, neighbours)
             for reach in _REACHES:
                 if worth(proposed := _best_near(gain, page, reach)) > before:
                     neighbours.append(proposed)
@@ -45,7 +48,7 @@ def skewed(
     return page
 
 
-def _model(book: Book, counts: Array, page: Page, neighbours: list[Page], step: int) -> Height:
+def _model(book: Book, counts: Array, page: Page, neighbours: list[Page]) -> Gain:
     plans = np.array([_bits(book, each) for each in neighbours]) - _bits(book, page)
     chances = np.array([book.chances(each) for each in neighbours]) - book.chances(page)
     curvature = plans @ chances.T * counts[1:].sum() / book.chances(page)[1:].sum()
@@ -54,10 +57,10 @@ def _model(book: Book, counts: Array, page: Page, neighbours: list[Page], step: 
     slopes = plans @ counts + curvature.diagonal() / 2
     signs = np.array([each[k] - page[k] for k, each in zip(SKEW_AXES, neighbours, strict=True)])
 
-    def gain(other: Page) -> float:
-        shift = signs * np.subtract(other[SKEW_AXES[0] :], page[SKEW_AXES[0] :])
-        cost = book.groups * grid.choice_bits(other, step, book.groups) / page.beta_value
-        return float(shift @ (slopes - curvature @ shift / 2)) - cost
+    def gain(steps: Array) -> Array:
+        shifts = signs * (steps - page[_FIRST:])
+        cost = book.groups * grid.skew_bits(page.key_errors, steps) / page.beta_value
+        return (shifts * (slopes - shifts @ curvature / 2)).sum(axis=1) - cost
 
     return gain
 
@@ -68,18 +71,21 @@ def _bits(book: Book, page: Page) -> Array:
     return plan.bits_per_event
 
 
-def _best_near(gain: Height, centre: Page, reach: int) -> Page:
-    page = centre
-    while (best := max(page, *_moves(page, centre, reach), key=gain)) != page:
-        page = best
-    return page
+def _best_near(gain: Gain, centre: Page, reach: int) -> Page:
+    middle = here = np.array(centre[_FIRST:])
+    while True:
+        steps = here + _moves(reach)
+        steps = steps[(abs(steps - middle) <= reach).all(axis=1)]
+        gains = gain(steps)
+        if not gains.max() > gains[0] + _ROUNDING:
+            return Page(*centre[:_FIRST], *here.tolist())
+        here = steps[gains.argmax()]
 
 
-def _moves(page: Page, centre: Page, reach: int) -> Iterator[Page]:
-    """Any step on one axis, or a short one on each of two."""
-    near = {k: range(centre[k] - reach, centre[k] + reach + 1) for k in SKEW_AXES}
-    for k in SKEW_AXES:
-        yield from (moved(page, k, step) for step in near[k])
-    for (k, m), (a, b) in product(combinations(SKEW_AXES, 2), product((-1, 1), repeat=2)):
-        if page[k] + a in near[k] and page[m] + b in near[m]:
-            yield moved(moved(page, k, page[k] + a), m, page[m] + b)
+@cache
+def _moves(reach: int) -> Array:
+    """None; any stride on one axis; or one step on each of two."""
+    axes = np.eye(len(SKEW_AXES), dtype=int)
+    single = [k * axis for axis in axes for k in range(-2 * reach, 2 * reach + 1) if k]
+    pairs = product(combinations(axes, 2), product((-1, 1), repeat=2))
+    return np.array([0 * axes[0], *single, *(a * x + b * y for (x, y), (a, b) in pairs)])
