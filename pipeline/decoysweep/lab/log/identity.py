@@ -24,6 +24,7 @@ _OF_AN_ENTRY = (
 )
 # The digest of a provisional block goes on with its cells, each after this mark.
 _CELL = "\t"
+_MILLISECONDS = 1e11  # since 1970
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,7 +119,7 @@ class Register:
         """
         time, digest = (file.time, _digest(file, leak)) if file else (None, "")
         old, link = self._known.get(name), file and (file.distance_km, file.loss_db)
-        if old and old.is_stored and not (file and _has_grown(old, file, digest)):
+        if old and old.is_stored and not (file and _gives_way(old, file, digest)):
             _check_unchanged(old, digest, time, link)
             return old
         if not old and self.next_number >= MAX_BLOCKS:
@@ -150,18 +151,23 @@ def _cells(file: CountsFile) -> set[str]:
     return {cell for _, row in file.rows for cell in row.values() if cell}
 
 
-def _has_grown(old: Entry, file: CountsFile, digest: str) -> bool:
-    """Whether this is a provisional block whose line has since ended, or got longer."""
+def _gives_way(old: Entry, file: CountsFile, digest: str) -> bool:
+    """Whether a stored block is now seen to be none, as a row of totals is once its blocks have
+    come, or is a provisional one whose line has since ended or got longer."""
     stored, *cells = old.digest.split(_CELL)
+    if file.fault and stored == _digest(replace(file, fault=""), None):
+        return True
     if not cells or (file.is_unfinished and (stored, old.time) == (digest, file.time)):
         return False
     return len(set(cells) - _cells(file)) <= 1
 
 
 def _check_unchanged(old: Entry, digest: str, time: float | None, link: object) -> None:
+    # The release of format 1 lost some kinds of time, and took milliseconds for seconds.
+    was_misread = old.link is None and (old.time is None or old.time >= _MILLISECONDS)
     changes = {
         "other counts": old.digest.partition(_CELL)[0] != digest,
-        "another time": old.time != time,
+        "another time": old.time != time and not was_misread,
         "another distance or loss": old.link not in (None, link),
     }
     if what := next((words for words, differs in changes.items() if differs), None):

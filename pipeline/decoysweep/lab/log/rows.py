@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from decoysdp.errors import InputError
-from decoysweep.common.text import shorten
 from decoysweep.inputs.counts import CountsFile
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 from decoysweep.keyrate.plans.reader import plan_in
@@ -28,7 +27,7 @@ Chunk = Sequence[tuple[Entry, CountsFile]]
 _MOST_PULSES = 2**63 - 1
 _PROVISIONAL = (
     "the file's last line has no line end, so its last number may be cut off; take no key from "
-    "block {} until you know that the line is whole"
+    "it until you know that the line is whole"
 )
 _here = threading.local()
 
@@ -75,7 +74,7 @@ def row_of(
     except Exception as error:  # whatever it is, the other blocks go on
         return unscored(entry, file, error), None
     if entry.is_provisional:
-        row["warnings"].append(_PROVISIONAL.format(shorten(entry.name)))
+        row["warnings"].append(_PROVISIONAL)
     return row, result
 
 
