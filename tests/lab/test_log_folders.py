@@ -1,7 +1,9 @@
 """`key --out`: growing, dying, and being checked."""
 
 import json
+import math
 import shutil
+import warnings
 from fractions import Fraction
 from pathlib import Path
 
@@ -14,13 +16,14 @@ import decoysweep
 from decoysweep import FolderBusyError, InputError, StorageError, key_from_counts, read_table
 from decoysweep.common.store.location import Location
 from decoysweep.keyrate.plans.key_plan import checksum
-from decoysweep.lab.block.block_key import length_at
+from decoysweep.lab.block.lengths import length_at
 from decoysweep.lab.book import grid
 from decoysweep.lab.log import identity, rows, scoring, writer
 from decoysweep.lab.log.folder import read_log
 from decoysweep.lab.log.pages import Pages
 from decoysweep.lab.log.schema import PAGES, digest_of, sealed, with_metadata
-from simulated_log import SETTINGS, wide_log
+from decoysweep.lab.log.total import cautions_of
+from simulated_log import FLAGS, SETTINGS, wide_log
 
 SAMPLE = Path(__file__).parents[1] / "data" / "log-format-1"
 
@@ -271,6 +274,127 @@ def test_format_1_opens_verifies_and_grows(tmp_path, scored):
     log = pd.read_csv(SAMPLE / "log.csv", dtype=str, keep_default_na=False)
     key_from_counts(pd.concat([log, wide_log(5)[4:]]), out=folder, **SETTINGS)
     assert scored == ["20", "50"]
+    grown = decoysweep.verify(folder)
+    assert set(grown["verdict"]) == {"passed"} and list(grown["book"].dropna()) == [1, 1, 1, 2]
+    assert list(grown["seal"][[0, 2, 3]]) == list(found["seal"][[0, 2, 3]])
+
+
+def test_format_2_opens_verifies_and_grows(tmp_path, scored, cli):
+    sample = SAMPLE.with_name("log-format-2")
+    found = decoysweep.verify(sample)
+    assert list(found["code"]) == ["ok", "unreadable", "error_correction", "ok"]
+    assert set(found["verdict"]) == {"passed"} and found["proved_length"].sum() == 2_185_339
+    assert list(found["distance_km"]) == [95, 100, 105, 110]
+    shown = cli("show", sample).out
+    assert "at f_ec 1" in shown and "no line end" in shown and "Lim et al." in shown
+    folder = shutil.copytree(sample, tmp_path / "log")
+    (path := folder / "log.csv").write_text(path.read_text() + "\n")
+    settings = {name: value for name, value in SETTINGS.items() if name != "f_ec"}
+    with pytest.warns(UserWarning, match="f_ec 1"):
+        key_from_counts(path, out=folder, free_start=True, **settings)
+    assert scored == ["20", "40"] and "no line end" not in cli("show", folder).out
+
+
+def test_a_last_line_that_was_cut_off_is_scored_again(tmp_path, cli):
+    whole = wide_log(3).assign(leak=[290_000, 290_001, 2_900_000]).to_csv(index=False)
+    path, out = tmp_path / "log.csv", tmp_path / "out"
+    path.write_text(whole.rstrip()[:-1])
+    torn = cli("key", path, *FLAGS, "--out", out)
+    assert "no line end" in torn.out and "no line end" in cli("show", out).out
+    path.write_text(whole)
+    grown = key_from_counts(path, out=out, **SETTINGS)
+    assert list(grown["status"]) == ["ok", "ok", "no_key"] and grown["repeats"].isna().all()
+    assert list(decoysweep.verify(out)["proved_length"]) == list(grown["key_length"])
+
+
+def test_a_provisional_block_does_not_give_way_to_another_of_its_name(tmp_path):
+    path, out = tmp_path / "log.csv", tmp_path / "out"
+    path.write_text(wide_log(1).to_csv(index=False).rstrip())
+    with pytest.warns(UserWarning, match="no line end"):
+        key_from_counts(path, out=out, **SETTINGS)
+    with pytest.raises(InputError, match="stored with other counts"):
+        key_from_counts(wide_log(1, seed=1), out=out, **SETTINGS)
+
+
+def test_each_block_keeps_its_distance_and_growing_ones_are_no_running_totals(tmp_path):
+    sizes = [2 * 10**9, 14 * 10**8, 11 * 10**8, 10**9]
+    log = pd.concat(wide_log(1, n, size) for n, size in enumerate(sizes)).drop(columns="time_s")
+    log = log.assign(block=list("abcd"), distance_km=[80, 90, 100, 110])
+    key_from_counts(log, out=tmp_path, **SETTINGS)
+    stored = read_table(tmp_path)
+    assert list(stored["distance_km"]) == [80, 90, 100, 110] and not cautions_of(stored)
+    assert cautions_of(stored.drop(columns="distance_km"))
+    with pytest.raises(InputError, match="block 'd' is stored with another distance"):
+        key_from_counts(log.assign(distance_km=[80, 90, 100, 120]), out=tmp_path, **SETTINGS)
+
+
+def test_a_stored_row_of_totals_loses_its_key_once_its_blocks_have_come(tmp_path):
+    log = wide_log(4).drop(columns="time_s")
+    log = pd.concat([log.sum().to_frame().T, log]).assign(block=list("abcde"))
+    assert key_from_counts(log[:1], out=tmp_path, **SETTINGS)["status"][0] == "ok"
+    with warnings.catch_warnings(action="ignore"):
+        key_from_counts(log, out=tmp_path, **SETTINGS)
+    found = decoysweep.verify(tmp_path)
+    assert list(found["status"]) == ["refused"] + ["ok"] * 4 and set(found["verdict"]) == {"passed"}
+
+
+def test_a_folder_of_format_1_that_lost_its_times_still_grows(folder):
+    def as_format_1(blocks, _):
+        for row in blocks:
+            row.update(time_s=None, code=None)
+
+    rewritten(folder, as_format_1)
+    assert len(key_from_counts(wide_log(4), out=folder, **SETTINGS)) == 4
+    assert list(read_table(folder)["time_s"].isna()) == [True, True, True, False]
+
+
+def test_a_warning_stays_with_the_folder(tmp_path, cli):
+    spec = {"protocol": "bb84", "distance_km": 0, "signal_intensity": 0.5}
+    settings = {name: value for name, value in SETTINGS.items() if name != "q"}
+    with pytest.warns(UserWarning, match="perfect") as caught:
+        key_from_counts(wide_log(2), spec=spec, out=tmp_path, **settings)
+    assert len(caught) == 1 and f"warning: {caught[0].message}" in cli("show", tmp_path).out
+
+
+def test_compare_fills_in_the_blocks_that_were_stored_without_it(folder, scored, cli):
+    grown = key_from_counts(wide_log(4), out=folder, compare=True, **SETTINGS)
+    assert scored == ["40"] and set(decoysweep.verify(folder)["verdict"]) == {"passed"}
+    fresh = key_from_counts(wide_log(4), compare=True, **SETTINGS)
+    assert list(grown["compare"]) == list(fresh["compare"])
+    total = sum(each["chernoff"]["key_length"] for each in fresh["compare"])
+    assert total > 0 and f"{total:,}" in cli("show", folder).out
+
+
+def test_a_free_start_is_paid_for_and_verify_holds_each_block_to_it(tmp_path, stored):
+    found = key_from_counts(wide_log(3), out=tmp_path, free_start=True, **SETTINGS)
+    assert (found["key_length"] < read_table(stored)["key_length"]).all()
+    assert set(decoysweep.verify(tmp_path)["verdict"]) == {"passed"}
+    with pytest.raises(InputError, match="was scored with free_start"):
+        key_from_counts(wide_log(3), out=tmp_path, **SETTINGS)
+    unpaid = read_log(Location(stored)).blocks.to_pylist()[1]
+    assert "free_start" in rewritten(tmp_path, cell("free_start", lambda _: False))["reason"][1]
+    changes = {"free_start": True, "weight": unpaid["weight"]}
+    assert "weight" in rewritten(tmp_path, lambda x, _: x[1].update(changes))["reason"][1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("more", "groups"),
+    [
+        ({"patterning": 0.005, "decoy_patterning": [0.0, 0.02], "patterning_lags": [1, 0.5]}, 5),
+        ({"visibility": 0.01, "phase_model": "correlated", "q": None}, 2),
+        ({"discrete_phases": 8, "decoy_tolerances": [0.0, 0.01]}, 1),
+    ],
+)
+def test_other_transmitters_logs_verify_and_pay_for_each_group(tmp_path, more, groups):
+    settings = {name: x for name, x in (SETTINGS | more).items() if x is not None}
+    key_from_counts(wide_log(1), out=tmp_path, **settings)
+    (row,) = decoysweep.verify(tmp_path).itertuples()
+    plan = Pages(read_log(Location(tmp_path)).pages).proved(row.plan_id).plan
+    told = math.ceil(math.log2(row.sifted_bits + 1))
+    secrecy = math.log2(1e10 / Fraction(row.weight)) / plan.beta
+    length = row.counts @ plan.bits_per_event - row.leak - told - groups * (secrecy + 6 * told) - 49
+    assert row.verdict == "passed" and 0 < row.key_length == pytest.approx(length, abs=2)
 
 
 @pytest.mark.parametrize("flag", [("--workers", 1), ("--address", "127.0.0.1:1")])

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import decoysweep
-from decoysweep import InputError, key_from_counts, summarise
+from decoysweep import InputError, Scorer, key_from_counts, summarise
 from decoysweep.lab.block.cautions import CountsWarning
 from decoysweep.lab.log import rows, scoring
+from decoysweep.lab.log.total import cautions_of
 from simulated_log import FLAGS, SETTINGS, drifting, wide_log
 
 
@@ -74,23 +75,28 @@ def test_repeated_counts_are_left_out_of_the_total_and_a_copy_gets_no_length():
     assert total.repeated_bits == found["key_length"][0]
 
 
-@pytest.mark.parametrize("order", [1, -1])
-def test_running_totals_get_a_warning_though_a_counter_is_reset(order):
+def one_by_one(table, folder):
+    """No reader then sees two rows together."""
+    with Scorer(out=folder, **SETTINGS) as scorer:
+        for row in table.drop(columns="time_s").to_dict("records"):
+            scorer.score(row)
+    return decoysweep.verify(folder)
+
+
+def test_running_totals_that_come_one_by_one_get_a_warning_though_a_counter_is_reset(tmp_path):
     log = wide_log(5)
-    totals = pd.concat([log[:4].cumsum(), log[4:]])[::order]
-    with pytest.warns(CountsWarning, match="running totals"):
-        key_from_counts(totals, **SETTINGS)
+    found = one_by_one(pd.concat([log[:4].cumsum(), log[4:]]), tmp_path)
+    assert all("running totals" in cautions_of(found[::order])[0] for order in (1, -1))
 
 
-def test_rows_of_totals_are_left_out_of_the_total(tmp_path):
-    log = wide_log(4).drop(columns="time_s")
+def test_rows_of_totals_that_come_one_by_one_are_left_out_of_the_total(tmp_path):
+    log = wide_log(4)
     first, second, whole = (x.sum().to_frame().T for x in (log[:2], log[2:], log))
-    table = pd.concat([log[:2], first, log[2:], second, whole])
-    with pytest.warns(CountsWarning, match=r"very counts of block 1 \+ 2"):
-        found = key_from_counts(table, out=tmp_path, **SETTINGS)
+    found = one_by_one(pd.concat([log[:2], first, log[2:], second, whole]), tmp_path)
     assert list(found["repeats"].dropna()) == ["1 + 2", "4 + 5", "1 + ... + 5"]
+    assert "very counts of block 1 + 2" in cautions_of(found)[0]
     assert summarise(found)["key_length"][0] == key_from_counts(log, **SETTINGS)["key_length"].sum()
-    assert set(decoysweep.verify(tmp_path)["verdict"]) == {"passed"}
+    assert set(found["verdict"]) == {"passed"}
 
 
 def test_a_block_that_is_logged_again_with_a_smaller_leak_is_a_repeat():
