@@ -1,8 +1,8 @@
 """Settle the test of fit by least squares, where the counts plainly pass it or plainly fail.
 
 To pass, one attack's counts must be near enough. Eve counts a pulse's photons. She then passes on
-one of them, flipped or filtered, or sends light of her own. Or she passes on the whole pulse, turned
-and dimmed. Mixtures of these are linear in their weights.
+one of them, flipped or filtered, or sends light of her own. Or she passes on the whole pulse,
+turned and dimmed. Mixtures of these are linear in their weights.
 
 To fail, the counts must be far from all that the yields y ≥ 0 of each photon number allow. Since
 |√μ⟩⟨√μ| ≤ Σ (p_n/w_n)|n⟩⟨n| if Σ w_n ≤ 1, every channel has Ly ≤ ν ≤ Uy + τ. It also has By = 0,
