@@ -48,7 +48,8 @@ class Asides:
                 self._unquoted += 1
             self._judge(where, text, None)
             advice = re.search(r"\d", text) and forms.how_to_use(text, uses_leak=True)
-            if advice and len(self._advised) < 5:
+            # A stated leak bears on the key. The detectors' dark counts are often just listed.
+            if advice and "leak" in advice and len(self._advised) < 5:
                 self._advised.append(f"This is not read, {_quote(where, text)}: {advice}.")
 
     def add_cell(self, where: str, text: str, block: str | None, is_quoted: bool) -> None:

@@ -13,7 +13,7 @@ MOST_CLICKS = 0.4  # of the pulses, above which those may be clicks themselves
 def check_not_clicks(groups: Sequence[Group], clicks: int, reading: Reading) -> None:
     """Refuse pulses of which about half give a sifted click, if such faint light cannot."""
     sent = [group.sent if group.cell("sent") else 0 for group in groups]
-    if not all(sent) or clicks < max(MOST_CLICKS * sum(sent), 100):
+    if not all(sent) or not max(MOST_CLICKS * sum(sent), 100) <= clicks <= sum(sent):
         return
     # With no loss at all, a pulse gives a click if it has a photon.
     most = sum(
