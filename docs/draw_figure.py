@@ -1,0 +1,27 @@
+"""Draws the README's figure: python docs/draw_figure.py"""
+
+import tempfile
+from pathlib import Path
+
+import decoysweep
+
+HERE = Path(__file__).parent
+NAMES = {
+    ("joint", 1): "Ours, for a perfect transmitter",
+    ("joint", 0.99): "Ours, with q = 0.99, 0.5% patterning and a 2° decoy phase",
+    ("chernoff", 1): "Lim et al. with Chernoff's bound, for a perfect transmitter",
+    ("lim", 1): "Lim et al., for a perfect transmitter",
+}
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        decoysweep.run_sweep(
+            HERE.parent / "sweeps" / "real-transmitter.yaml", out=folder, use_ray=False
+        )
+        axes = decoysweep.plot(decoysweep.read_table(folder), kind="length")
+    lines = {line.get_label(): line for line in axes.get_lines()}
+    for legend in [*axes.figure.legends, *filter(None, [axes.get_legend()])]:
+        legend.remove()
+    ordered = [lines[f"decoy_method = {method}, q = {q}"] for method, q in NAMES]
+    axes.legend(ordered, NAMES.values(), loc="lower left", fontsize="small")
+    axes.figure.savefig(HERE / "key_lengths.png", dpi=140)
