@@ -111,7 +111,7 @@ def test_the_api_reference_holds_each_public_name_once():
 
 def test_the_readme_and_the_site_list_every_page_in_one_order():
     on_site = re.findall(r"^\w+$", (ROOT / "docs/index.md").read_text(), re.M)
-    assert re.findall(r"^\| \[.*\]\(docs/(\w+)", PAGES[0].read_text(), re.M) == on_site
+    assert re.findall(r"\(docs/(\w+)", PAGES[0].read_text().split("## The manual")[1]) == on_site
     assert {*on_site, "index"} == {"api", *(page.stem for page in PAGES[1:])}
 
 
