@@ -323,3 +323,13 @@ def test_a_value_by_detector_is_sent_to_the_device_file(key):
 def test_other_families_of_qkd_are_said_not_to_be_covered(asked):
     with pytest.raises(InputError, match="are not covered"):
         point(**asked)
+
+
+def test_a_protocol_that_ignores_test_misalignment_is_refused_it(tmp_path):
+    code = "from dataclasses import replace\nfrom decoysdp.protocols import BUILT_IN\n"
+    code += "def old(device): return BUILT_IN['bb84'](replace(device, test_misalignment=None))\n"
+    written(tmp_path / "of_one_error_rate.py", code)
+    text = "loss_db: 1\nprotocol: of_one_error_rate:old\ntest_misalignment: {}"
+    assert len(load_spec(written(tmp_path / "spec.yaml", text.format(0)))) == 1
+    with pytest.raises(InputError, match=r"test_misalignment: protocol .* does not use it"):
+        load_spec(written(tmp_path / "spec.yaml", text.format(0.2)))

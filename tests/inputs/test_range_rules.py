@@ -91,7 +91,7 @@ def test_tallies_in_both_bases_open_nothing_and_beat_any_opened_share():
             {"protocol": DEVICE | {"key": {"H": "H", "D": "D"}}, "state_tolerance_deg": 30},
             "must be below 22.1",
         ),
-        (FINITE | {"key_rounds": "tallied", "test_fraction": 0.1}, "opens no round"),
+        (FINITE | {"key_rounds": "tallied", "test_fraction": 0.1}, "discloses no round"),
         ({"key_rounds": "tallied"}, "finite size only"),
     ],
 )

@@ -182,7 +182,7 @@ def test_folding_symmetric_pairs_loses_nothing(seed, monkeypatch):
 def test_no_other_beta_gives_a_longer_key(change, monkeypatch):
     design = Design(make_point(FINITE | {"q": 0.9564} | change))
     found = design.planned()
-    monkeypatch.setattr(interior_point, "_MAX_RETUNES", 0)
+    monkeypatch.setattr(interior_point, "_MAX_BETA_STEPS", 0)
     others = [design.planned(beta=found.plan.beta * factor) for factor in (0.3, 0.85, 1.2, 3)]
     best = design.length(found, design.pulses).bits
     assert all(design.length(each, design.pulses).bits < best for each in others)

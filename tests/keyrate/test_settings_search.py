@@ -32,7 +32,7 @@ def test_a_solution_gives_the_gradient_of_the_optimum(change, monkeypatch):
     )
     planned = Design(space.point_at(space.guess)).planned()
     # β is only found to 2%, and so would add its own noise to the differences.
-    monkeypatch.setattr(interior_point, "_MAX_RETUNES", 0)
+    monkeypatch.setattr(interior_point, "_MAX_BETA_STEPS", 0)
     for nudge in 0.003 * np.eye(len(space.guess)):
         ends = [Design(space.point_at(space.guess + sign * nudge)) for sign in (1, -1)]
         solved = [each.budget(each.planned(beta=planned.plan.beta)).balance for each in ends]

@@ -49,7 +49,7 @@ _WEIGHTY = re.compile(
     r"dark|background|noise|stray|qber|error_?rate|misalign|weight|duration|dwell|pulses", re.I
 )
 
-_PER_WINDOW = "is a chance per detector and window: the rate in Hz times the window in seconds"
+_PER_WINDOW = "is a probability per detector and window: the rate in Hz times the window in seconds"
 
 Record = tuple[str, dict[str, str]]  # where the row is, and its cells by column
 

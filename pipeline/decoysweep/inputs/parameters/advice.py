@@ -45,7 +45,7 @@ _FIELD_WORDS = {
     r"states|detectors|key": "that belongs in a device file; a spec names one as protocol: FILE",
     r"device(_file)?|receiver": "give a device file's path as protocol",
     r".*(afterpuls|after_puls).*|p_?(ap|after)|ap_prob\w*|app": (
-        "use afterpulse, the chance that a click causes another"
+        "use afterpulse, the probability that a click causes another"
     ),
     r".*(dead|hold_?off|recovery_time).*": "use dead_time_ns, in nanoseconds, with clock_rate_hz",
     r".*(extinction|vacuum_leak).*|er(_db)?": (
@@ -81,11 +81,11 @@ _FIELD_WORDS = {
     r".*jitter.*": "this is not modelled, and no proof covers it",
     r"(time_)?window|slots": "use kept_slots, with a loss_profile_db",
     r".*(dark|background|noise).*(rate|hz|cps|per_second)|dcr": (
-        "dark_count is a chance per window: the rate in Hz times the window in seconds"
+        "dark_count is a probability per window: the rate in Hz times the window in seconds"
     ),
     r"y_?0|background(_yield)?": "use dark_count, which is per detector: about half of BB84's Y0",
     r"p_?(d|dc|dark)|dark(_?counts?_prob\w*)?": (
-        "use dark_count, the chance per detector and window"
+        "use dark_count, the probability per detector and window"
     ),
     r"clock.*|(rep|repetition|pulse|source|laser)_(rate|freq).*|frequency.*|[fr]_?(rep|clk|clock|s)"
     r"(_[kmg]?hz)?|rep_?rate.*|prf|rate_[kmg]?hz": ("use clock_rate_hz, in pulses a second"),
@@ -132,7 +132,7 @@ _FIELD_WORDS = {
         "use decoy_probabilities, one for each decoy; the signal takes the rest"
     ),
     r"p_?x|q_?x|x_(basis_)?prob\w*": (
-        "use z_probability, the chance of the key basis, whatever its name"
+        "use z_probability, the probability of the key basis, whatever its name"
     ),
     r"p_?z|q_?z|basis_(prob\w*|bias)|(alice_z|z_basis)_prob\w*": (
         "use z_probability, and bob_z_probability if Bob's differs"

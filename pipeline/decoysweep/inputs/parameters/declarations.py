@@ -96,7 +96,7 @@ class Settings:
     )
     dark_count: float = _key(
         0.0,
-        "The chance of a dark count, per detector and window.",
+        "The probability of a dark count, per detector and window.",
         limits=_DARK,
         imperfection=Imperfection(0, 0.5, 0.01, is_per_photon=True),
     )
@@ -143,7 +143,7 @@ class Settings:
     )
     blocks: tuple[int, ...] = _key(
         (1,),
-        "The tags that give key: photon numbers, or eigenvectors by falling eigenvalue.",
+        "The photon numbers that give key, or with eigen tagging the eigenvectors.",
         limits={"ge": 0, "le": 30},
         lengths=(1, None),
         usual="[1]; [0, 1] with joint",
@@ -275,7 +275,7 @@ class Settings:
     )
     afterpulse: float = _key(
         0.0,
-        "The chance that a click causes a later one.",
+        "The probability that a click causes a later one.",
         limits={"ge": 0, "le": 0.5},
         shown_by_counts=True,
         imperfection=Imperfection(0, 0.5, 0.2),
@@ -392,7 +392,7 @@ class Settings:
     )
     epsilon_correctness: float | None = _key(
         None,
-        "The chance that Alice's and Bob's keys differ unnoticed.",
+        "The probability that Alice's and Bob's keys differ unnoticed.",
         limits=_EPSILON,
         usual="1e-15",
         needs_size=True,
@@ -402,12 +402,12 @@ class Settings:
     )
     key_rounds: Literal["hidden", "tallied"] = _key(
         "hidden",
-        "hidden, or tallied: after error correction Bob announces their totals. None is opened.",
+        "hidden, or tallied: Bob announces the key's error counts after error correction.",
         needs_size=True,
     )
     test_fraction: float = _key(
         0.0,
-        "The share of key rounds that are opened as tests.",
+        "The share of key rounds that are disclosed for parameter estimation.",
         limits=_STRICT_SHARE | {"ge": 0},
         word=OPTIMISE,
         usual="0; optimise with key_bases both, unless tallied",

@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from decoysdp.errors import InputError
 from decoysdp.protocols import Device
 from decoysweep.common.spec_words import ASYMPTOTIC, OPTIMISE
@@ -25,6 +27,7 @@ def resolve_hardware(values: dict[str, Any]) -> None:
     _slots(values)
     if values.get("dead_time_ns") and "clock_rate_hz" not in values:
         raise InputError("dead_time_ns: needs clock_rate_hz, to tell how many pulses it covers")
+    _test_basis(values)
     if "duration_s" in values:
         _duration(values)
     for name in ("dead_time_ns", "kept_slots"):
@@ -85,6 +88,22 @@ def with_profile_spread(given: Mapping[str, Any]) -> dict[str, Any]:
     if profile.duration_s and "clock_rate_hz" in values and not values.keys() & {*SIZES}:
         values.setdefault("duration_s", profile.duration_s)
     return values
+
+
+def _test_basis(values: Mapping[str, Any]) -> None:
+    protocol, same = _protocol(values), values.get("misalignment", 0)
+    differs = values.get("test_misalignment", same) != same
+    if differs and OWN_PROTOCOL.fullmatch(protocol) and _ignores_test_misalignment(protocol):
+        raise InputError(
+            f"test_misalignment: protocol {protocol} does not use it; read "
+            "device.test_misalignment in its statistics"
+        )
+
+
+@cache
+def _ignores_test_misalignment(protocol: str) -> bool:
+    built = (build_protocol(protocol, Device(test_misalignment=x)) for x in (0.0, 0.1))
+    return np.array_equal(*(each.statistics_at(np.ones(1)) for each in built))
 
 
 def _slots(values: dict[str, Any]) -> None:

@@ -29,7 +29,7 @@ class CountsKeywords(TypedDict, total=False):
     signal_intensity: float | Optimise
     """The signal's mean photon number. Default: optimise."""
     dark_count: float
-    """The chance of a dark count, per detector and window. Default: 0."""
+    """The probability of a dark count, per detector and window. Default: 0."""
     f_ec: float
     """The error correction's inefficiency. Default: 1."""
     x_fraction: float | Optimise
@@ -40,8 +40,8 @@ class CountsKeywords(TypedDict, total=False):
     bob_z_probability: float | Optimise
     """BB84, or an active receiver: how often Bob measures in Z. Default: z_probability."""
     blocks: Iterable[int] | int
-    """The tags that give key: photon numbers, or eigenvectors by falling eigenvalue. Default: [1];
-    [0, 1] with joint."""
+    """The photon numbers that give key, or with eigen tagging the eigenvectors. Default: [1]; [0,
+    1] with joint."""
     decoy_method: Literal[
         "povm", "choi", "choi-joint", "lp", "joint", "lim", "rusca", "wiesemann", "chernoff"
     ]
@@ -101,15 +101,15 @@ class BlockKeywords(CountsKeywords, total=False):
     epsilon_secrecy: float
     """How far the key may be from secret, in trace distance. Default: 1e-10."""
     epsilon_correctness: float
-    """The chance that Alice's and Bob's keys differ unnoticed. Default: 1e-15."""
+    """The probability that Alice's and Bob's keys differ unnoticed. Default: 1e-15."""
     key_bases: Literal["z", "both"]
     """The bases that give key at a finite size: z or both. Default: z."""
     key_rounds: Literal["hidden", "tallied"]
-    """hidden, or tallied: after error correction Bob announces their totals. None is opened.
-    Default: hidden."""
+    """hidden, or tallied: Bob announces the key's error counts after error correction. Default:
+    hidden."""
     test_fraction: float | Optimise
-    """The share of key rounds that are opened as tests. Default: 0; optimise with key_bases both,
-    unless tallied."""
+    """The share of key rounds that are disclosed for parameter estimation. Default: 0; optimise
+    with key_bases both, unless tallied."""
 
 
 class LinkKeywords(BlockKeywords, total=False):
@@ -132,7 +132,7 @@ class LinkKeywords(BlockKeywords, total=False):
     dead_time_ns: float
     """How long all detectors are blind after a click. It needs a clock rate. Default: 0."""
     afterpulse: float
-    """The chance that a click causes a later one. Default: 0."""
+    """The probability that a click causes a later one. Default: 0."""
     sifted_bits: float | Literal["asymptotic"]
     """In place of pulses: the expected number of key rounds in a block. Default: none."""
     duration_s: float | Literal["asymptotic"]

@@ -92,7 +92,7 @@ def _finite(values: dict[str, Any]) -> None:
     values |= _EPSILONS | values
     if values.get("key_rounds") == "tallied":
         if values.get("test_fraction"):
-            raise InputError("test_fraction: key_rounds: tallied opens no round; leave it out")
+            raise InputError("test_fraction: key_rounds: tallied discloses no round; leave it out")
     elif values.get("key_bases") == "both" and values.setdefault("test_fraction", OPTIMISE) == 0:
         raise InputError(
             "test_fraction: must be above 0 with key_bases: both, or no round tests the channel; "

@@ -1,6 +1,6 @@
 """The rules for Alice's light: its kind, its patterning, and the lists that go by decoy.
 
-Whatever "Sources" and "Patterning" in docs/finite.md do not cover is refused here, with the reason.
+Whatever "Sources" and "Patterning" in docs/finite.md do not cover is refused, with the reason.
 """
 
 from collections.abc import Mapping
