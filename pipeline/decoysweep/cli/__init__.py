@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 from decoysdp.errors import DecoyError, InputError
-from decoysweep.cli import counts, explain, jobs, key, plans, report, results, run, verify
+from decoysweep.cli import (
+    characterise,
+    counts,
+    explain,
+    jobs,
+    key,
+    plans,
+    report,
+    results,
+    run,
+    simulate,
+    verify,
+)
 from decoysweep.cli.terminal import complain, plain_warnings, say
 from decoysweep.common.version import __version__
 
@@ -27,8 +39,10 @@ for command in (
     results.export,
     report.report,
     verify.verify,
+    characterise.characterise,
     key.key,
     plans.plan,
+    simulate.simulate,
     counts.counts,
     jobs.submit,
     jobs.status,
@@ -37,6 +51,7 @@ for command in (
 ):
     # Left to itself, the list of commands cuts each summary off at the line's end.
     app.command(short_help=(command.__doc__ or "").partition("\n\n")[0])(command)
+app.command("characterize", hidden=True)(characterise.characterise)
 
 
 def _say_version(is_asked: bool) -> None:
