@@ -36,7 +36,7 @@ def test_the_four_tables_open_by_their_paths(small_sweep):
     for name, schema in SCHEMAS.items():
         stored = pq.read_schema(small_sweep / f"{name}.parquet")
         assert stored.equals(schema)
-        assert stored.metadata[b"decoysweep.format_version"] == b"3"
+        assert stored.metadata[b"decoysweep.format_version"] == b"4"
         assert b"distance_km" in stored.metadata[b"decoysweep.spec"]
         assert "numpy" in json.loads(stored.metadata[b"decoysweep.package_versions"])
     assert not list((small_sweep / "parts").iterdir())

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import decoysweep
 from decoysweep.common.interrupts import Interrupts
 from decoysweep.common.threads import one_thread
-from decoysweep.lab.block import sent_probabilities
+from decoysweep.lab.block import cautions
 from decoysweep.parallel import placement
 from decoysweep.parallel.ray_cluster.environment import kept_environment
 from helpers import written
@@ -143,10 +143,10 @@ def test_a_solve_leaves_the_warning_filters_alone(monkeypatch):
 
 
 def test_warnings_that_one_thread_keeps_are_not_another_s():
-    kept = in_another_thread(sent_probabilities.held_warnings())
+    kept = in_another_thread(cautions.held_warnings())
     with kept as (entered, _), pytest.warns(UserWarning, match="mine"):
         entered.wait()
-        sent_probabilities.warn("mine")
+        cautions.warn("mine")
 
 
 def test_two_threads_never_mix_their_addresses():
