@@ -55,6 +55,9 @@ def test_running_totals_that_are_short_late_or_partial_are_refused(seed):
     totals, errors = blocks.cumsum(), [title for title in blocks if title[0] == "m"]
     for table in (
         totals[:2],
+        totals[:4].assign(loss_db=[20.1, 20.2, 19.9, 20]),
+        totals[:4].assign(distance_km=[10, 20, 30, 40]),
+        pd.concat([totals[:4], drawn(9, [25] * 4).cumsum()]).sort_index(kind="stable"),
         totals[-2:],
         totals[:4].assign(**blocks[errors]),
         pd.concat([drawn(9, [20] * 30), totals[:8]]),
@@ -92,6 +95,7 @@ HONEST = {
     "steady": lambda seed: drawn(seed, [20] * 60),
     "five distances": lambda seed: drawn(seed, [5, 10, 15, 20, 25]),
     "five distances, long": lambda seed: as_long(drawn(seed, [24, 22, 20, 18, 16])),
+    "two distances": lambda seed: drawn(seed, [23, 20]).assign(distance_km=[30, 15]),
     "an improving link": lambda seed: drawn(seed, np.linspace(22, 19, 10)),
     "half a pass": lambda seed: drawn(seed, 25 + np.linspace(-3, 0, 20) ** 2),
     "turbulence": lambda seed: drawn(seed, np.random.default_rng(seed).normal(20, 3, 300)),

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from decoysdp.errors import InputError
-from decoysweep.inputs.counts import forms
+from decoysweep.inputs.counts import cells, forms
 from decoysweep.inputs.counts.asides import has_words
-from decoysweep.inputs.counts.block_counts import block_counts
+from decoysweep.inputs.counts.block_counts import BlockCounts, block_counts
 from decoysweep.inputs.counts.differences import take_differences
 from decoysweep.inputs.counts.layout import Layout
 from decoysweep.inputs.counts.packing import HIDDEN, Blocks
-from decoysweep.inputs.counts.running import running_stretch
+from decoysweep.inputs.counts.running import counters_in_turn, running_stretch
 from decoysweep.inputs.counts.summaries import summaries_in
 
 
@@ -56,10 +56,16 @@ def compare_blocks(
         rows = [next(timed) if names[n] in times else n for n in rows]
     elif all(names[n].isdecimal() for n in rows):
         rows.sort(key=lambda n: int(names[n]))
+    if run_on is not False and (links := counters_in_turn(counts, np.array(rows, int))):
+        raise InputError(
+            f"its rows look like the running totals of {links} links, in turn. Give each link its "
+            "own file, and --running-totals. If each row was counted by itself, give "
+            "--no-running-totals"
+        )
     if run_on:
         return set(summaries), take_differences(blocks, layout, [names[n] for n in rows], place)
     rows = [n for n in rows if names[n] not in blocks.faults]
-    is_open = run_on is None and len(rows) > 1 and not _are_other_links(blocks, layout)
+    is_open = run_on is None and len(rows) > 1 and not _are_other_links(blocks, layout, counts)
     if is_open and (stretch := running_stretch(counts, np.array(rows))):
         raise InputError(
             f"the counts of blocks {shown(stretch[0])} to {shown(stretch[1])} look like running "
@@ -71,12 +77,15 @@ def compare_blocks(
     return set(summaries), []
 
 
-def _are_other_links(blocks: Blocks, layout: Layout) -> bool:
-    """Whether the blocks are measurements at several distances, with nothing to order them."""
+def _are_other_links(blocks: Blocks, layout: Layout, counts: BlockCounts) -> bool:
+    """Whether the blocks have no times, and their clicks fall as the distance or loss grows."""
     if layout.has("time_s") or len(blocks.packed) > 100:
         return False
-    for place in layout.places_of("distance_km", "loss_db"):
-        index = 1 + layout.places.index(place)
-        if len({blocks.rows(name)[0][index] for name in blocks.packed}) == len(blocks.packed):
+    clicks = np.nansum(counts.of(*forms.CLICK_COUNTS), axis=1)
+    for column in layout.columns.keys() & {"distance_km", "loss_db"}:
+        index = 1 + layout.places.index(layout.columns[column])
+        texts = ({blocks.rows(name)[0][index]} for name in counts.names)
+        links = np.array([cells.of_the_link(column, text, "") for text in texts], float)
+        if (np.diff(links[np.argsort(clicks)]) < 0).all():
             return True
     return False

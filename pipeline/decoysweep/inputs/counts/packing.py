@@ -165,7 +165,7 @@ class Packer:
                 blocks.numeric.update([place] * (not row.fault))
             elif place != self._date:
                 self._asides.add_cell(where, cell, name, is_quoted=True)
-                naming += [place] * (self._is_one_each and cell.count(" ") < 2)
+                naming += [place] * (self._is_one_each and (not place or " " not in cell))
         for cell in (cells[place] for place in naming):
             if not cell.isdigit() and has_words(cell) and wording.names_a_summary(cell):
                 blocks.called_summaries[name] = f"{where}: {shorten(cell)}"

@@ -23,6 +23,7 @@ _DARK = 0.003  # the share of the largest count, below which a count may be of d
 _RESET, _WITHOUT_PULSES, _WITHOUT_ERRORS, _STEADY_PULSES = -2.5, -2.0, -3.0, 3.0
 _PLAIN = 12.0  # for a stretch of a log to count, when the whole does not
 _MOST_STEPS = 20_000
+_MOST_LINKS = 8
 
 
 def running_stretch(counts: BlockCounts, rows: NDArray[np.intp]) -> tuple[int, int] | None:
@@ -57,6 +58,16 @@ def running_stretch(counts: BlockCounts, rows: NDArray[np.intp]) -> tuple[int, i
             start = int(sums[: stop + 1].argmin())
             if stop - start > 1 and gains[stop] + doubt > _PLAIN + math.log(len(order)):
                 return int(order[start]), int(order[stop])
+    return None
+
+
+def counters_in_turn(counts: BlockCounts, rows: NDArray[np.intp]) -> int | None:
+    """The number of links whose running totals take turns in these rows, if several do."""
+    clicks = counts.of("count", "detections", "errors")[rows := rows[:_MOST_STEPS]]
+    for links in range(2, min(len(rows) // 3, _MOST_LINKS) + 1):
+        each_rises = (clicks[links:] >= clicks[:-links]).all()
+        if each_rises and (np.diff(clicks, axis=0) < 0).any(axis=1).mean() > 0.2:
+            return links if running_stretch(counts, rows[::links]) else None
     return None
 
 

@@ -20,8 +20,9 @@ _STEMS = {
         (%|percent|tenth|fifth|quarter|half|fraction|portion|part)\sof\s(\w+\s){0,3}(bits|key|round)
         (1|one)\s(in|of|out\sof)\s(\d|ten|five|two|every)
         every\s(\d+(th|nd|rd)|tenth|other|second\s\w)
+        parameter\sestimation pe\s(only|bits) public\sbits random\s\d+\s?% tenth\b 1/\d+\sof
         probe\b teilmenge offengelegt verglichen fehler.{0,40}(nur|geschatzt) nur.{0,30}\d\s?%
-        echantill sous.ensemble divulg revel muestr subconjunto amostra campion sottoinsiem
+        echantill sous.ensemble divulg revel muestr subconjunto amostra campion(?!at) sottoinsiem
         probk probc probie vzor[ek] otos otokse minta ornekle esantion sampel выбор вибір раскрыт
         δειγμα עינ מדגם عينة""",
     CORRECTION: r"""
@@ -32,7 +33,11 @@ _STEMS = {
         (remov|correct|compensat|exclud|discard|dropp|without|w/o)
         .{0,20}(dark|backgr|dead.?time)
         (after|post)\W(\w+\s)?(ec\b|correct|reconcil|cascade|ldpc) residual\serr corrections?\sappl
-        normali[sz] (re|pre)?scaled\b extrapol interpol adjusted averaged smoothed rounded
+        (obscurit|oscur|escur|buio|dunkel|ruido|bruit|rausch|fond[oe]?\b|temps\smort|темнов)
+        .{0,30}(retir|elimin|quitad|remov|rimoss|entfernt|supprim|удал) denois darks?\soff
+        (sin|sans|senza|sem|correction|correccion|без)\s.{0,20}(oscur|obscur|escur|mort|темнов)
+        (dark|noise|background).{0,20}taken\saway
+        normali[sz] (re|pre)?scaled\b extrapol interpol (counts|errors).{0,20}adjusted averaged smoothed rounded
         multiplied divided\sby post.?select unsifted before\ssift
         abgezogen abzug normier skalier hochgerechnet gemittelt gerundet ohne\s(dunkel|untergr)
         soustra retranch corrig dedui restad resta\b descont sustra sottra corrett[ie] normaliz
@@ -42,12 +47,13 @@ _STEMS = {
         [kmg]i?bits?\b kb\b [kmg]ib\b mb\b (kilo|mega|giga)(bit|count|puls) nats\b nibble
         (kilo|mega)?(byte|octet|bajt|bayt|tavu|байт|кбит) [kmg]?(hz|cps|bps|гц)\b
         [km](counts|pulses)
+        leak\W+(is\s)?(in|as)\s(?!bits?\b) leak\W*[(\[](?!bits?\b) rates\W+not per\s(10|1e)
         thousand million billion tausend millier millones milhar milhoes miglia milion duizend
         tysi тыс млн (en|in|em)\smiles?\b units?\sof (in|en)\s(unites|unidades|einheiten)
         (per|pro|par|por|al|na|в)\s(s\b|se[ckg]|ms\b|min|сек)
         (counts?|clicks|bits|1)\s?/\s?m?s(ec)?\b
         in\s(k|m|%|percent|1000s?|1e\d|10\^\d)(?!\w) (counts|values|numbers)\sare\srates
-        [x*]\s?(10{2,}|10\s?\^|1e\d|10[369]\b) (counts?|values)\s?/\s?10""",
+        [x*]\s?(10+\b|10\s?\^|1e\d|10[369]\b) (counts?|values)\s?/\s?10""",
     RUNNING: r"""
         (ac)?cumul kumul acumul akkumul skumul running\s(total|sum|count) since\s(the\s)?(start|beg)
         since\s(reset|boot|power) so\sfar aufsummiert seit\s(start|beginn) depuis\sle\sdebut
@@ -68,6 +74,7 @@ _ANYWHERE = {
 }
 _HARMLESS = r"""
     \b(not?|non|without|nicht|keine?|sans|pas|sin)\s(\w+\s){0,2}(subtr|correct|[kc]orri|abgez)\w*
+    \bpage\s\d+\sof\s\d+ \bkey\srate\W+[kmg]?bps
     \bunkorrigiert fehlerkorrektur \bsample\s(data|table|file|log)\b ^sample\s?(\d+|[a-z])$
     ^probe\s?\d+$
     \bsampl\w+\s(rate|frequency|clock|interval|period)\W+(?=[\d.]+\s?[kmg]?(hz|s\b|ms))
@@ -97,7 +104,7 @@ def spoken_of(text: str) -> list[str]:
     """
     words = _pattern(_HARMLESS).sub(" ", _simplified(text))
     found = [topic for topic, pattern in _topics().items() if pattern.search(words)]
-    is_garbled = any(len(set(run)) > 2 for run in _GARBLED.findall(text))
+    is_garbled = any(len(set(run) - set("äöüß")) > 1 for run in _GARBLED.findall(text))
     return found + [UNREADABLE] * is_garbled
 
 

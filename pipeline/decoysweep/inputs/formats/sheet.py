@@ -81,7 +81,10 @@ def _merged(book: Book, part: str) -> defaultdict[int, list[tuple[int, int]]]:
 def _filled_rows(book: Book, part: str, marks: Marks) -> Iterator[tuple[int, dict[int, Any]]]:
     cells: dict[int, Any] = {}
     number, place, value, has_formula, others = 0, -1, "", False, 0
+    in_cell = 0
     for name, each, text, parent in elements(book.archive, part, 3 * MAX_CELLS):
+        if (in_cell := 0 if name in ("c", "row") else in_cell + 1) > _MOST_OTHER_ELEMENTS:
+            raise too_large("more entries in or beside its cells than can be read")
         if name == "v" or (name == "t" and parent != "rPh"):
             value += text
         elif name == "c":

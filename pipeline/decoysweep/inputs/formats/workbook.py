@@ -61,7 +61,7 @@ def _check_size(archive: zipfile.ZipFile) -> None:
     # Counting bytes is a hundred times as quick as parsing them.
     cells = tags = 0
     for piece in (piece for part in sheets for piece in pieces(archive, part.filename)):
-        cells += sum(map(piece.count, (b"<c ", b"<c>", b"<c/")))
+        cells += sum(map(piece.count, (b"<c ", b"<c>", b"<c/", b"<row")))
         tags += piece.count(b"<") - piece.count(b"</")
         if cells > MAX_CELLS or tags > 3 * MAX_CELLS:
             raise too_large(f"more cells than the limit of {MAX_CELLS:,}")
