@@ -51,9 +51,10 @@ def holds_data(row: Row, first_names_rows: bool) -> bool:
     if row.comment:
         is_full = sum(map(is_number, row.cells)) > len(row.cells) / 2 and not row.fault
         return first_names_rows and is_full and bool(_HASHED_NAME.fullmatch(row.cells[0]))
-    return any(x.isdigit() or is_number(x) or is_failed(x) for x in row.cells) or not has_words(
-        quoted((*row.cells, row.beyond))
-    )
+    if any(cell.isdigit() or is_number(cell) or is_failed(cell) for cell in row.cells):
+        return True
+    text = quoted((*row.cells, row.beyond))
+    return not has_words(text) and any(map(str.isdigit, text))  # such as a date and no counts
 
 
 class Packer:
@@ -83,6 +84,7 @@ class Packer:
                 self._asides.add(where, row.comment or quoted((*cells, row.beyond)))
                 if row.comment and sum(map(is_number, cells)) > len(cells) / 2:
                     blocks.commented_out.append(number)
+                count += not row.comment  # blocks keep the numbers that they were stored with
                 continue
             stamp = " ".join(cells[n] for n in (self._date, time) if n is not None).strip()
             name, fault = self._name(row, count := count + 1, stamp, where)

@@ -37,7 +37,8 @@ _STEMS = {
         .{0,30}(retir|elimin|quitad|remov|rimoss|entfernt|supprim|удал) denois darks?\soff
         (sin|sans|senza|sem|correction|correccion|без)\s.{0,20}(oscur|obscur|escur|mort|темнов)
         (dark|noise|background).{0,20}taken\saway
-        normali[sz] (re|pre)?scaled\b extrapol interpol (counts|errors).{0,20}adjusted averaged smoothed rounded
+        normali[sz] (re|pre)?scaled\b extrapol interpol (counts|errors).{0,20}adjusted
+        averaged smoothed rounded
         multiplied divided\sby post.?select unsifted before\ssift
         abgezogen abzug normier skalier hochgerechnet gemittelt gerundet ohne\s(dunkel|untergr)
         soustra retranch corrig dedui restad resta\b descont sustra sottra corrett[ie] normaliz
