@@ -1,10 +1,11 @@
 """The command line. Each command is a thin layer over a public function, imported when it runs."""
 
 import sys
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from decoysdp.errors import DecoyError, InputError
 from decoysweep.cli import (
@@ -20,37 +21,42 @@ from decoysweep.cli import (
     simulate,
     verify,
 )
-from decoysweep.cli.terminal import complain, plain_warnings, say
+from decoysweep.cli.terminal import complain, plain_warnings, say, spell_out_missing_characters
 from decoysweep.common.version import __version__
 
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Design a link": (run.example, run.run, explain.explain, simulate.simulate),
+    "Score a lab's counts": (key.key, characterise.characterise, counts.counts, plans.plan),
+    "Look at results": (results.show, results.plot, results.export, report.report, verify.verify),
+    "Cluster jobs": (jobs.submit, jobs.status, jobs.fetch, jobs.stop),
+}
+
+
+class _GroupedByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for job, commands in COMMANDS.items():
+            with formatter.section(job):
+                formatter.write_dl(
+                    [
+                        (each.__name__.ljust(width), (each.__doc__ or "").partition("\n\n")[0])
+                        for each in commands
+                    ]
+                )
+
+
 app = typer.Typer(
-    help="Certified QKD key rates and key lengths for imperfectly phase-randomised lasers.",
+    cls=_GroupedByJob,
+    help="How much secret key a real QKD transmitter gives: proved rates and key lengths.",
+    epilog="`decoysweep COMMAND --help` lists a command's options.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    run.run,
-    run.example,
-    explain.explain,
-    results.show,
-    results.plot,
-    results.export,
-    report.report,
-    verify.verify,
-    characterise.characterise,
-    key.key,
-    plans.plan,
-    simulate.simulate,
-    counts.counts,
-    jobs.submit,
-    jobs.status,
-    jobs.stop,
-    jobs.fetch,
-):
-    # Left to itself, the list of commands cuts each summary off at the line's end.
-    app.command(short_help=(command.__doc__ or "").partition("\n\n")[0])(command)
+for commands in COMMANDS.values():
+    for command in commands:
+        app.command()(command)
 app.command("characterize", hidden=True)(characterise.characterise)
 
 
@@ -70,7 +76,12 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 0 when done, 1 when a point failed or did not verify, and 2 on bad input."""
+    """Run a command. Exit with 0 when done, 1 when it failed or did not verify, and 2 on bad input.
+
+    Args:
+        arguments: The command and its options. By default, those that started this process.
+    """
+    spell_out_missing_characters()
     try:
         with plain_warnings():
             app(arguments, prog_name="decoysweep")

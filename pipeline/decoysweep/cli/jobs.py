@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 import decoysweep
-from decoysweep.cli.terminal import Folder, Out, SpecFile, say
+from decoysweep.cli.terminal import Out, SpecFile, say
 
+Folder = Annotated[str, typer.Argument(metavar="DIR", help="The folder given to submit as --out.")]
 NewAddress = Annotated[
     str | None, typer.Option(metavar="URL", help="The dashboard, if it has moved.")
 ]
@@ -23,14 +24,14 @@ def submit(
 
 
 def status(folder: Folder, address: NewAddress = None) -> None:
-    """Say how the folder's job is doing."""
+    """Say how far a submitted sweep has come."""
     found = decoysweep.job_status(folder, address=address)
     say(f"{found.job_id} {found.state}: {found.detail}")
     raise typer.Exit(int(found.state == "failed"))
 
 
 def stop(folder: Folder, address: NewAddress = None) -> None:
-    """Stop the folder's job. Submitting again resumes it."""
+    """Stop a submitted sweep. Submitting again resumes it."""
     found = decoysweep.stop_job(folder, address=address)
     say(f"{found.job_id} {found.state}")
 
@@ -42,7 +43,7 @@ def fetch(
         str | None, typer.Option(metavar="DIR", help="Put the tables here instead.")
     ] = None,
 ) -> None:
-    """Bring the job's tables, finished or not, into the folder."""
+    """Bring a submitted sweep's tables, finished or not, into its folder."""
     if points := decoysweep.fetch_results(folder, address=address, to=to):
         say(f"{points} points are in the tables")
     else:

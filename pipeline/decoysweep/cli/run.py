@@ -1,6 +1,5 @@
 """Commands that start a sweep on this machine."""
 
-import sys
 from typing import Annotated
 
 import typer
@@ -13,6 +12,7 @@ from decoysweep.cli.terminal import (
     SpecFile,
     Workers,
     complain,
+    print_file,
     progress_bar,
     say,
 )
@@ -26,9 +26,11 @@ def run(
     workers: Workers = None,
     address: Address = None,
     no_ray: NoRay = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only estimate the work.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only count the points left, and estimate their time.")
+    ] = False,
 ) -> None:
-    """Run a sweep. Running it again resumes.
+    """Compute the key rates or lengths of a spec's grid. Running it again resumes.
 
     A sweep that is shorter than Ray's start runs without it, unless --workers is given.
     """
@@ -70,7 +72,7 @@ def example(
 ) -> None:
     """Print a bundled spec, device file or simulated table."""
     if name is not None:
-        sys.stdout.write(decoysweep.example(name))
+        print_file(decoysweep.example(name))
         return
     from decoysweep.common.bundled import examples
 

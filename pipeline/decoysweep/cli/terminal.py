@@ -1,8 +1,11 @@
 """Output. Text is printed as it is, never read as markup or as terminal codes."""
 
+import codecs
+import io
 import math
 import sys
 import textwrap
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +16,9 @@ import typer
 from decoysweep.common.text import InputWarning, printable
 
 _WIDTH = 100
+_SIGNS = {"−": "-", "≤": "<=", "≥": ">=", "≈": "~", "≠": "!=", "→": "->", "√": "sqrt", "∞": "inf"}
+_SIGNS |= {"×": "x", "·": "*", "±": "+/-", "°": " deg", "–": "-", "⟨": "<", "⟩": ">", "Σ": "sum"}
+_SIGNS |= {"⌊": "floor(", "⌋": ")", "█": "#", "…": "..."}
 
 Folder = Annotated[
     str, typer.Argument(metavar="DIR", help="A results folder: a path, s3://... or gs://...")
@@ -29,6 +35,39 @@ Address = Annotated[
     str | None, typer.Option(metavar="ADDR", help="Join this Ray: HOST:PORT or auto.")
 ]
 NoRay = Annotated[bool, typer.Option("--no-ray", help="Run in this process.")]
+
+
+def spell_out_missing_characters() -> None:
+    """Print `epsilon` for ε where the output's encoding lacks it, as a pipe's does on Windows."""
+    codecs.register_error("decoysweep.spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="decoysweep.spell_out")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+def _in_ascii(character: str) -> str:
+    if character in _SIGNS:
+        return _SIGNS[character]
+    name, parts = unicodedata.name(character, ""), unicodedata.normalize("NFKD", character)
+    if parts != character:
+        mark = {"SUPERSCRIPT": "^", "SUBSCRIPT": "_"}.get(name.partition(" ")[0], "")
+        return mark + "".join(_in_ascii(each) for each in parts if not unicodedata.combining(each))
+    if name.startswith("GREEK"):
+        letter = name.rpartition(" ")[2].replace("LAMDA", "LAMBDA")
+        return letter.capitalize() if character.isupper() else letter.lower()
+    return character.encode("ascii", "backslashreplace").decode()
+
+
+def print_file(text: str) -> None:
+    """Print what is meant to be saved and read again. It is UTF-8 whatever the code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
+    sys.stdout.write(text)
 
 
 def say(line: object = "") -> None:
