@@ -34,7 +34,7 @@ class _Progress:
 
 
 def main() -> int:
-    request = json.loads(Path("request.json").read_text())
+    request = json.loads(Path("request.json").read_text(encoding="utf-8"))
     # The working directory is a temporary copy, so results live elsewhere.
     home = Path(os.environ.get("DECOYSWEEP_RESULTS") or Path.home() / "decoysweep-results")
     folder = home / Path(request["name"]).name

@@ -22,7 +22,9 @@ def usable_cores() -> int:
     )
     for names in _QUOTA_FILES:
         with suppress(OSError, ValueError):
-            quota, period = map(int, " ".join((_CGROUP / n).read_text() for n in names).split())
+            quota, period = map(
+                int, " ".join((_CGROUP / n).read_text("ascii") for n in names).split()
+            )
             if quota > 0:
                 cores = min(cores, max(quota // period, 1))
     return cores

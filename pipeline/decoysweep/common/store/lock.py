@@ -169,7 +169,7 @@ class _Lease:
 def _whereabouts() -> dict[str, str]:
     """Where a file lock counts, and where a process id does. Containers can share a host name."""
     try:
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text("ascii").strip()
         return {"boot": boot, "pid_namespace": os.readlink("/proc/self/ns/pid")}
     except OSError:
         # Only Linux has such namespaces. Where it hides ours, nobody is taken to share it.

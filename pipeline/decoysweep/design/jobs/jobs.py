@@ -143,7 +143,7 @@ def _record(location: Location) -> dict[str, Any]:
 
 def _start(client: Any, job_id: str, request: dict[str, Any], spec: Spec | None) -> None:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as staging:
-        Path(folder, "request.json").write_text(json.dumps(request))
+        Path(folder, "request.json").write_text(json.dumps(request), encoding="utf-8")
         if spec:
             Path(folder, "spec.yaml").write_text(spec.text, encoding="utf-8")
         code = shipped_code(spec)

@@ -129,7 +129,7 @@ def _require_token(address: str) -> None:
     sys.stderr.flush()
     kept = os.dup(2)
     try:
-        with open(os.devnull, "w") as nowhere:
+        with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), 2)
             GcsClient(address=address)
     finally:

@@ -54,7 +54,7 @@ def loopback_guard() -> Iterator[dict[str, str]]:
     """
     with _scratch_folder() as scratch:
         # A head that finds this file believes it knows its cloud, and does not ask.
-        Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n")
+        Path(scratch, "ray_bootstrap_config.yaml").write_text("{}\n", encoding="utf-8")
         settings = {
             "HOME": scratch,
             "USERPROFILE": scratch,
