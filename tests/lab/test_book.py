@@ -29,7 +29,8 @@ STATED = {"q": 0.97, "decoy_probabilities": [0.1, 0.2], "z_probability": 0.8}
 
 
 def book_of(table, **settings):
-    log, request = opened_log(table, STATED | settings, None, None, False, 0.999999)
+    given = {name: value for name, value in (STATED | settings).items() if value is not None}
+    log, request = opened_log(table, given, None, None, False, 0.999999)
     file = log[0]
     read = file.table(reading_protocol(file, request.given))
     stated = stated_scheme(file, read, request.given, False)
@@ -173,6 +174,12 @@ def test_devices_that_differ_in_any_setting_share_no_book(change):
     books = [book_of(table), book_of(table, **change), book_of(table)]
     first, other, again = (shelf.book(each.settings, each.round) for each in books)
     assert first is again and first is not other
+
+
+def test_pooled_and_halved_blocks_share_no_book_though_the_verifier_sees_no_difference():
+    pooled = book_of(by_basis(block(None)), q=None, visibility=0.02, phase_model="correlated")
+    halved, shelf = {k: v for k, v in pooled.settings.items() if k != "pooled"}, Shelf()
+    assert [shelf.book(x, pooled.round).groups for x in (pooled.settings, halved)] == [2, 1]
 
 
 def test_book_1_keeps_its_pages_and_their_weights_and_book_2_gives_no_less():

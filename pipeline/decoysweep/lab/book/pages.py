@@ -27,7 +27,7 @@ from decoysweep.lab.book.grid import Page
 from decoysweep.lab.book.links import Link, clicks_of, stokes_axes
 
 _TOLERANCE = 1e-4
-_MOST_BOOKS, _MOST_PAGES = 16, 2048
+_MOST_BOOKS, MOST_PAGES = 16, 2048
 _FAINT, _APART = 0.004, 1.5  # photons a pulse, and a ratio of intensities
 Result = TypeVar("Result")
 
@@ -52,7 +52,7 @@ class Book:
         if function not in self._kept:
             # Weakly, so that a book goes as soon as it leaves the shelf.
             bound = partial(function, weakref.proxy(self))
-            self._kept[function] = lru_cache(_MOST_PAGES)(bound)
+            self._kept[function] = lru_cache(MOST_PAGES)(bound)
         return self._kept[function]
 
     def chances(self, page: Page) -> Array:
@@ -137,7 +137,7 @@ class Shelf:
         self, settings: Mapping[str, Any], round_: Round, guide: Book | None = None
     ) -> Book:
         kind = (round_.bounds_effects_by_basis, guide is None)
-        name = json.dumps([described(settings, round_), kind], sort_keys=True)
+        name = json.dumps([dict(settings), described(settings, round_), kind], sort_keys=True)
         if name not in self._books:
             self._books[name] = Book(settings, round_, guide)
         self._books.move_to_end(name)

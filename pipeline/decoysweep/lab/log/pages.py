@@ -63,7 +63,7 @@ class _Known:
 
 def page_text(plan: KeyPlan) -> tuple[str, str]:
     """The plan's `plan_id`, and its file's text."""
-    return _text(_Known((id(plan.plan), plan.pulses, plan.level_names), plan))
+    return _text(_Known(id(plan), plan))
 
 
 @lru_cache(_MOST_KEPT // 4)
