@@ -13,7 +13,7 @@ from decoysweep import FolderBusyError, InputError, Scorer, StorageError, key_fr
 from decoysweep.common.store.location import Location
 from decoysweep.lab.block.causes import STATUS_OF
 from decoysweep.lab.book import pages
-from decoysweep.lab.scorer import appender
+from decoysweep.lab.scorer import appender, warming
 from simulated_lab import block, by_basis
 from simulated_log import SETTINGS, wide_log
 
@@ -55,7 +55,7 @@ def test_a_long_table_is_read_alike_from_dicts_a_frame_and_a_file(tmp_path):
 
 def test_no_result_depends_on_order_threads_or_what_is_kept(scorer, monkeypatch):
     wanted = list(map(scorer.score, ROWS))
-    monkeypatch.setattr(pages, "_MOST_PAGES", 12)
+    monkeypatch.setattr(pages, "MOST_PAGES", 12)
     forgetful = Scorer(**SETTINGS)
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(forgetful.score, ROWS[::-1] * 2)) == wanted[::-1] * 2
@@ -111,6 +111,12 @@ def test_a_warm_scorer_seldom_solves_within_its_range(scorer, solves):
     solves.clear()
     found = list(map(warm.score, rows))
     assert len(solves) <= 1 and found[:3] == list(map(scorer.score, rows[:3]))
+
+
+def test_warming_stops_where_it_would_only_push_out_its_own_pages(monkeypatch):
+    monkeypatch.setattr(warming, "MOST_PAGES", 3)
+    with pytest.warns(UserWarning, match="narrow them"):
+        assert Scorer(**SETTINGS).warm(ROWS[0], loss_db=(0, 40)) < 60
 
 
 def test_a_folder_takes_each_blocks_own_leak_and_grows_across_runs(tmp_path):

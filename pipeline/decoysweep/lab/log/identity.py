@@ -118,7 +118,7 @@ class Register:
         `file` is None where nothing could be read, and `leak` is one that is not among its cells.
         """
         time, digest = (file.time, _digest(file, leak)) if file else (None, "")
-        old, link = self._known.get(name), file and (file.distance_km, file.loss_db)
+        old, link = self._known.get(name), (file.distance_km, file.loss_db) if file else None
         if old and old.is_stored and not (file and _gives_way(old, file, digest)):
             _check_unchanged(old, digest, time, link)
             return old

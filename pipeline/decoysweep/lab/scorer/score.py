@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from decoysweep.common.notebook import ShownInNotebooks
+
 
 @dataclass(frozen=True, kw_only=True)
-class BlockScore:
+class BlockScore(ShownInNotebooks):
     """One block's result. Its fields are the columns of `key_from_counts`.
 
     Attributes:

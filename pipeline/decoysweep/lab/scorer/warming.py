@@ -8,10 +8,11 @@ from numbers import Real
 import numpy as np
 
 from decoysdp.errors import InputError
+from decoysweep.lab.block.cautions import warn
 from decoysweep.lab.block.results import KeyLength
 from decoysweep.lab.book import grid
 from decoysweep.lab.book.links import Link
-from decoysweep.lab.book.pages import Book
+from decoysweep.lab.book.pages import MOST_PAGES, Book
 from decoysweep.lab.book.search import best_choices
 from decoysweep.lab.log.link_figures import link_figures
 
@@ -51,7 +52,7 @@ def warm_book(
     step = grid.first_step_over(sum(like.counts))
     share = like.weight / grid.weight(like.page, step, book.groups)
     secrecy = max(like.plan.security.epsilon_secrecy * float(share), math.ulp(0))
-    quiet = 0
+    quiet, solved_before = 0, book.solves()
     for _ in range(_MOST_BLOCKS):
         loss, errors = generator.uniform(*loss_db), _between(generator, *error_rate)
         spread = _BACKGROUND_SPREAD ** generator.uniform(-1, 1)
@@ -65,13 +66,18 @@ def warm_book(
         quiet = quiet + 1 if book.solves() + book.proofs() == work_before else 0
         if quiet == _QUIET_BLOCKS:
             break
+        if book.solves() - solved_before >= MOST_PAGES:
+            warn(f"these ranges need more than the {MOST_PAGES:,} plans that are kept; narrow them")
+            break
     return book.solves()
 
 
 def _link(loss_db: float, errors: float, dark: float) -> Link:
     """`dark` is unpolarised light at Bob, in photons a pulse, which stands for dark counts."""
-    noise = {"test_errors": errors, "key_errors": errors, "background": dark * 10 ** (loss_db / 10)}
-    return replace(_STRAIGHT, loss_db=loss_db, **noise)
+    background = dark * 10 ** (loss_db / 10)
+    return replace(
+        _STRAIGHT, loss_db=loss_db, test_errors=errors, key_errors=errors, background=background
+    )
 
 
 def _dark_light(book: Book, counts: Sequence[float], loss_db: float) -> float:
