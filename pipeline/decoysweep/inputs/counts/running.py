@@ -94,7 +94,9 @@ def _log_odds(
     # The first row may hold all that came before the log.
     as_running[0] = np.logaddexp(as_running[0], -math.log(10 * new[1])) - math.log(2)
     odds = as_running - _size(total[1:], total[:-1], grown) + np.where(rises, 0, _RESET)
-    odds += _STEADY_PULSES * run_on * rises * (np.abs(own_grown - 1) < 0.1)
+    # Two rows cannot settle it, and the doubt then goes against the key.
+    steady = _STEADY_PULSES * (2 if len(x) == 2 else 1)
+    odds += steady * run_on * rises * (np.abs(own_grown - 1) < 0.1)
 
     # With the same pulses, a block that dwarfs all before it is rather of a shorter link.
     odds += _WITHOUT_PULSES * (not run_on) * (rises & (new[1:] > 1.5 * total[:-1]))
