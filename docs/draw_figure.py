@@ -23,5 +23,6 @@ if __name__ == "__main__":
     for legend in [*axes.figure.legends, *filter(None, [axes.get_legend()])]:
         legend.remove()
     ordered = [lines[f"decoy_method = {method}, q = {q}"] for method, q in NAMES]
-    axes.legend(ordered, NAMES.values(), loc="lower left", fontsize="small")
-    axes.figure.savefig(HERE / "key_lengths.png", dpi=140)
+    axes.legend(ordered, NAMES.values(), loc="upper right", fontsize="small")
+    axes.set_ylim(top=2e9)  # room for the legend
+    axes.figure.savefig(HERE / "key_lengths.png", dpi=140, bbox_inches="tight")
