@@ -16,7 +16,6 @@ from decoysweep.lab.block.forecast import forecast
 from decoysweep.lab.block.key_request import KeyRequest
 from decoysweep.lab.block.leak import leak_of
 from decoysweep.lab.block.lengths import Scored, by_a_plan, by_the_book
-from decoysweep.lab.block.lengths import length_at as length_at
 from decoysweep.lab.block.misfit import fit_of_counts
 from decoysweep.lab.block.openings import check_openings
 from decoysweep.lab.block.results import KeyLength, per_second

@@ -13,9 +13,6 @@ from decoysdp.protocols import Protocol
 from decoysweep.inputs.counts.table import Level, Table
 from decoysweep.keyrate.plans.classes import is_pooled
 from decoysweep.lab.block.causes import RefusedError
-from decoysweep.lab.block.cautions import CountsWarning as CountsWarning
-from decoysweep.lab.block.cautions import held_warnings as held_warnings
-from decoysweep.lab.block.cautions import warn as warn
 from decoysweep.lab.block.misfit import contradicts
 
 # A stated chance may have been rounded, as 0.67 for 2/3.
