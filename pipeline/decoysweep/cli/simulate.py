@@ -1,9 +1,10 @@
 """The command that draws counts from a spec."""
 
-import sys
 from typing import Annotated
 
 import typer
+
+from decoysweep.cli.terminal import print_file
 
 
 def simulate(
@@ -23,5 +24,7 @@ def simulate(
     for name in table.columns.intersection(["state", "outcome"]):
         # A spreadsheet would take a name such as +i for a formula. Our readers drop the space.
         table[name] = table[name].str.replace(r"^(?=[-+=@#].)", " ", regex=True)
-    print(f"# SIMULATED counts, not a measurement: decoysweep simulate, with the seed {seed}.")
-    table.to_csv(sys.stdout, index=False, lineterminator="\n")
+    print_file(
+        f"# SIMULATED counts, not a measurement: decoysweep simulate, with the seed {seed}.\n"
+    )
+    print_file(table.to_csv(index=False, lineterminator="\n"))
