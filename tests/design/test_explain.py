@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import brentq
 
 from decoysweep import InputError, explain, key_rate
+from decoysweep.cli.explain import _say_explanation
 from helpers import written
 
 RATE = {"protocol": "bb84", "q": 1, "distance_km": 100, "dark_count": 1e-6, "misalignment": 0.01}
@@ -103,16 +104,16 @@ def test_an_unknown_decoy_phase_is_priced_wherever_it_can_matter(block):
 
 
 @pytest.mark.slow
-def test_it_says_how_many_phases_are_enough(cli, tmp_path):
+def test_it_says_how_many_phases_are_enough(capsys):
     link = FIXED | {"q": 1, "duration_s": 10}
-    found = explain(link | {"discrete_phases": 6})
+    found = explain(link | {"discrete_phases": 2})
     continuous = key_rate(**link).key_length
     assert found.if_perfect["discrete_phases"] == continuous
     for fewest, to_beat in ((found.enough_phases, 0.99), (found.limits["discrete_phases"], 0)):
         short, enough = (key_rate(**link, discrete_phases=n) for n in (fewest - 1, fewest))
         assert short.key_length <= to_beat * continuous < enough.key_length
-    spec = written(tmp_path / "spec.yaml", json.dumps(link | {"discrete_phases": 3}))
-    shown = cli("explain", spec).out
+    _say_explanation(found)
+    shown = capsys.readouterr().out
     assert f"{found.enough_phases} discrete phases are enough" in shown and "too few" in shown
 
 

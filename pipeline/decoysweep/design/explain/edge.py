@@ -1,19 +1,21 @@
 """The settings and one imperfection together, moved as far out as the edge of the key goes.
 
-It maximises the badness, subject to entropy ≥ costs. Each solution gives its own slopes.
+Each choice of settings gives key up to some badness, its *edge*. A solution near there gives that
+edge to first order, and its slopes. So the edge is climbed as the key is, one solve a step.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from decoysdp.errors import InputError, SolverError
 from decoysdp.finite.planning import Planned
 from decoysdp.numerics.linalg import Array
 from decoysweep.inputs.parameters.point import Point
+from decoysweep.keyrate.point.ascent import ascent
 from decoysweep.keyrate.point.design import Budget, Design
 from decoysweep.keyrate.point.search_space import SearchSpace
 from decoysweep.keyrate.point.window_search import WINDOW
@@ -21,10 +23,12 @@ from decoysweep.keyrate.point.window_search import WINDOW
 ROUGH_TOLERANCE = 1e-3
 
 _NUDGE = 1e-5
-_ACCURACY = 5e-3
-_MAX_STEPS, _MAX_BOXES, _PATIENCE, _FAR_OFF = 25, 8, 3, 7
-# How far one climb may move the badness, and how far a slope is trusted to reach the edge.
-_REACH, _NEAR = 3.0, 0.1
+# In badness. The climb ends once so many steps together have gained less than the accuracy.
+_ACCURACY, _PATIENCE, _MAX_STEPS = 5e-3, 2, 25
+# How far a slope is trusted to reach the edge: for the answer, and for a step.
+_NEAR, _FAR = 0.1, 1.0
+_LEAST_FALL = 0.02
+_PACE = 0.5
 
 PointAt = Callable[[float], Point]
 
@@ -43,15 +47,14 @@ def with_settings_of(settled: Point, point: Point) -> Point:
 @dataclass(frozen=True)
 class _Trial:
     position: Array  # the settings, and last the badness
-    margin: float
-    slopes: Array
-    planned: Planned | None = None
+    to_edge: float  # in badness
+    slopes: Array  # of the edge, along the settings
+    fall: float  # of log(entropy/costs), along the badness
+    planned: Planned
 
     @property
     def edge(self) -> float:
-        """A badness up to which these settings give key, to first order."""
-        to_edge = self.margin / max(-self.slopes[-1], 1e-12)
-        return self.position[-1] + min(to_edge, _NEAR) if to_edge > -_NEAR else -np.inf
+        return float(self.position[-1] + min(self.to_edge, _FAR))
 
 
 def farthest_edge(point_at: PointAt, start: float, worst: float, settled: Point) -> float:
@@ -60,8 +63,6 @@ def farthest_edge(point_at: PointAt, start: float, worst: float, settled: Point)
     space = SearchSpace(
         replace(point_at(start), kept_slots=settled.kept_slots, optimised_settings=others)
     )
-    trials: dict[bytes, _Trial] = {}
-    first = 0  # of the present climb's trials
 
     def design_at(position: Array) -> Design:
         found = replace(
@@ -69,66 +70,58 @@ def farthest_edge(point_at: PointAt, start: float, worst: float, settled: Point)
         )
         return Design(with_settings_of(found, point_at(position[-1])))
 
-    def trial(position: Array) -> _Trial:
-        if (key := position.tobytes()) not in trials:
-            if _has_stalled(list(trials.values())[first:]):
-                raise _Stalled
-            nearest = min(
-                trials.values(), key=lambda each: abs(each.position - position).sum(), default=None
-            )
-            trials[key] = _solved(design_at, position.copy(), nearest.planned if nearest else None)
-        return trials[key]
+    def tried(settings: Array, badness: float, near: Planned | None) -> _Trial | None:
+        return _solved(design_at, np.append(settings, min(badness, worst)), near)
 
-    centre = np.append(space.position_of(settled), start)
-    outward, best = np.eye(len(centre))[-1], trial(centre)
-    for _ in range(_MAX_BOXES):
-        box = space.box_around(centre[:-1])
-        farthest = min(centre[-1] + _REACH, worst)
-        # With this scale, the margin is about the badness that is left.
-        scale = 1 / np.clip(-best.slopes[-1], 0.02, 5)
-        first = len(trials)
-        with suppress(_Stalled):
-            minimize(
-                lambda position: -position[-1],
-                centre,
-                jac=lambda _: -outward,
-                method="SLSQP",
-                bounds=[*box, (centre[-1] - 1, farthest)],
-                constraints={
-                    "type": "ineq",
-                    "fun": lambda position, scale=scale: trial(position).margin * scale,
-                    "jac": lambda position, scale=scale: trial(position).slopes * scale,
-                },
-                options={"ftol": _ACCURACY, "maxiter": _MAX_STEPS},
+    if not (best := tried(space.position_of(settled), start, None)):
+        return start
+    # In this unit the edge curves as the key's logarithm does, which the ascent expects.
+    unit, edges = best.fall, [best.edge]
+    steps = ascent(
+        best.position[:-1], unit * best.edge, unit * best.slopes, space.limits, _PACE * space.reach
+    )
+    with suppress(StopIteration):
+        settings = next(steps)
+        while len(edges) < _MAX_STEPS and best.edge < worst and not _has_settled(edges):
+            gain = min(best.slopes @ (settings - best.position[:-1]) / 2, _FAR)
+            trial = tried(settings, best.edge + gain, best.planned)
+            if trial and trial.edge > best.edge:
+                best = trial
+            if trial and trial.edge > best.edge - _NEAR:
+                edges.append(best.edge)
+            settings = steps.send(
+                (unit * trial.edge, unit * trial.slopes) if trial else (-math.inf, None)
             )
-        best, before = max(trials.values(), key=lambda each: each.edge), centre
-        centre = best.position
-        is_held = space.is_held_by(box, centre[:-1]) or best.edge > farthest - _NEAR
-        if best.edge >= worst - _ACCURACY or not is_held or (centre == before).all():
+    for _ in range(_MAX_STEPS):
+        if abs(best.to_edge) < _NEAR or best.position[-1] >= worst:
+            return best.edge
+        if not (nearer := tried(best.position[:-1], best.edge, best.planned)):
             break
-    return float(best.edge) if best.edge > -np.inf else start
+        best = nearer
+    return float(best.position[-1]) if best.to_edge > 0 else start
 
 
-class _Stalled(Exception):
-    pass
+def _has_settled(edges: list[float]) -> bool:
+    return len(edges) > _PATIENCE + 1 and edges[-1] < edges[-1 - _PATIENCE] + _ACCURACY
 
 
-def _has_stalled(trials: list[_Trial]) -> bool:
-    """The line search would go on far past the edge, or near the end in the solver's noise."""
-    if len(trials) > _FAR_OFF and all(each.edge == -np.inf for each in trials[-_FAR_OFF:]):
-        return True
-    edges = [each.edge for each in trials if each.edge > -np.inf]
-    earlier, latest = edges[:-_PATIENCE], edges[-_PATIENCE:]
-    return bool(earlier) and max(latest) < max(earlier) + _ACCURACY
-
-
-def _solved(design_at: Callable[[Array], Design], position: Array, near: Planned | None) -> _Trial:
+def _solved(
+    design_at: Callable[[Array], Design], position: Array, near: Planned | None
+) -> _Trial | None:
+    """None where there is no entropy, and so no slope."""
     with suppress(SolverError, InputError):
         design = design_at(position)
-        if (planned := design.planned(ROUGH_TOLERANCE, near=near)).solution:
-            # Backward, since the badness may be at its worst.
-            nearby = map(design_at, position - _NUDGE * np.eye(len(position)))
-            here, *others = (margin_of(each.budget_near(planned)) for each in (design, *nearby))
-            slopes = (here - np.array(others)) / _NUDGE
-            return _Trial(position, margin_of(design.budget(planned)), slopes, planned)
-    return _Trial(position, -1.0, np.zeros(len(position)))
+        planned = design.planned(ROUGH_TOLERANCE, near=near)
+        if not planned.solution or not (budget := design.budget(planned)).entropy > 0:
+            return None
+        # Backward, since the badness may be at its worst.
+        nearby = map(design_at, position - _NUDGE * np.eye(len(position)))
+        here, *others = (_log_ratio(each.budget_near(planned)) for each in (design, *nearby))
+        *slopes, rise = (here - np.array(others)) / _NUDGE
+        fall = max(-rise, _LEAST_FALL)
+        return _Trial(position, _log_ratio(budget) / fall, np.array(slopes) / fall, fall, planned)
+    return None
+
+
+def _log_ratio(budget: Budget) -> float:
+    return math.log(max(budget.entropy, 1e-300) / max(budget.costs, 1e-300))

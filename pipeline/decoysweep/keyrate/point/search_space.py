@@ -83,17 +83,6 @@ class SearchSpace:
             values.append(next(odds) if name == _PROBABILITIES else scale(value))
         return np.clip(np.array(values) * self._stretches, *self.limits.T)
 
-    def box_around(self, position: Array) -> Array:
-        """Limits for one climb. A wild step could make a share too small to have a slope."""
-        return np.clip(
-            position[:, None] + np.outer(self._stretches, [-_REACH, _REACH]),
-            *self.limits.T[:, :, None],
-        )
-
-    def is_held_by(self, box: Array, position: Array) -> bool:
-        is_near = abs(box - position[:, None]) < 0.01 * self._stretches[:, None]
-        return bool((is_near & (box != self.limits)).any())
-
     def on_limits(self, position: Array) -> list[str]:
         distances = abs(self.limits - position[:, None]).min(axis=1) / self._stretches
         names = [axis.name for axis, d in zip(self._axes, distances, strict=True) if d < 0.01]
