@@ -105,7 +105,7 @@ def test_analysis_takes_a_format_1_file_that_pandas_read():
 
 
 # Points with active BB84 or inexact intensities have a newer method, and both rows must verify.
-@pytest.mark.parametrize(("version", "computed", "rows"), [(2, 5, 10), (3, 3, 6)])
+@pytest.mark.parametrize(("version", "computed", "rows"), [(2, 5, 10), (3, 3, 6), (4, 1, 7)])
 def test_a_stored_folder_opens_whole_verifies_and_takes_new_points(
     tmp_path, version, computed, rows
 ):
@@ -119,6 +119,12 @@ def test_a_stored_folder_opens_whole_verifies_and_takes_new_points(
     spec["cases"].append({"distance_km": 3})
     assert run_sweep(spec, out=folder, use_ray=False).computed == computed
     assert list(decoysweep.verify(folder)["verdict"]) == ["passed"] * rows
+
+
+def test_a_stored_plan_for_a_fast_transmitter_opens_and_is_proved():
+    plan = decoysweep.load_plan(DATA / "plan-1-patterning" / "plan.json")
+    assert (plan.security.groups, plan.is_for_one_half) == (5, False)
+    assert plan.settings["decoy_patterning"] == [0.03] and plan.forecast > 1e9
 
 
 def test_a_stored_plan_with_tallies_and_ranges_opens_and_is_proved():

@@ -12,6 +12,7 @@ from decoysweep import InputError, key_from_counts, key_rate, load_plan, make_pl
 from decoysweep.inputs.parameters.point import make_point
 from decoysweep.inputs.specs.spec import load_spec
 from decoysweep.keyrate.point.joint_rows import joint_rows
+from decoysweep.keyrate.point.search_space import SearchSpace
 from helpers import FINITE, binary_entropy, reference_rows
 
 LINK = FINITE | {"loss_db": 20, "q": 0.9564}
@@ -152,6 +153,18 @@ def test_with_no_decoy_a_long_block_nears_gllp(g2, signal):
     single = 1 - several / gain
     gllp = gain * (single * (1 - binary_entropy(0.01 / single)) - binary_entropy(0.01))
     assert found == pytest.approx(gllp, rel=0.02)
+
+
+def test_a_searched_decoy_does_not_take_the_signals_part_to_escape_its_range():
+    link = NO_Q | {"signal_intensity": 0.02, "decoy_intensities": [0, "optimise"]}
+
+    def brightest(settings):
+        space = SearchSpace(make_point(settings))
+        return space.point_at(space.limits[:, 1]).decoy_intensities[1]
+
+    assert (
+        brightest(link | {"patterning": 0.1, "decoy_patterning": [0, 0]}) < 0.02 < brightest(link)
+    )
 
 
 def test_the_search_attenuates_a_source_and_never_brightens_it():

@@ -17,9 +17,11 @@ from scipy.special import expit, logit, softmax
 
 from decoysdp.numerics.linalg import Array
 from decoysweep.inputs.parameters.point import Point
+from decoysweep.inputs.parameters.source_rules import RANGES_BY_DECOY
 from decoysweep.keyrate.point.intensity_search import LIMITS
 
 _BRIGHTEST_SINGLE_PHOTONS = 0.999  # a slope is taken just past the limit, which must not pass 1
+_BRIGHTEST_DECOY = 0.8
 _ODDS_LIMITS = (-13.8, 13.8)
 # A decoy's probability, over the signal's.
 _DECOY_ODDS_LIMITS = (-13.8, 4.6)
@@ -50,6 +52,10 @@ class SearchSpace:
         self._axes = [
             axis for name in point.optimised_settings for axis in _axes(point, name, dimming)
         ]
+        # A decoy that outshone the signal would take on its part, with a decoy's ranges.
+        self._keeps_decoys_faint = bool(
+            point.patterning or any(getattr(point, name) for name in RANGES_BY_DECOY)
+        )
         self._stretches = np.array([axis.stretch for axis in self._axes])
         self.limits = np.array([axis.limits for axis in self._axes]) * self._stretches[:, None]
         self.reach = _REACH * self._stretches
@@ -70,6 +76,9 @@ class SearchSpace:
         brightest = self.point.signal_intensity_max or 0
         if brightest and math.isclose(values.get("signal_intensity", 0), brightest, rel_tol=1e-8):
             values["signal_intensity"] = brightest
+        if self._keeps_decoys_faint:
+            most = _BRIGHTEST_DECOY * values.get("signal_intensity", self.point.signal_intensity)
+            values |= {k: min(x, most) for k, x in values.items() if k.startswith("decoy_int")}
         return self.point.with_values(values)
 
     def position_of(self, settled: Point) -> Array:

@@ -33,6 +33,7 @@ _ENOUGH_RATIO = 1.02
 _LEAST_RATIO = 1e-6
 # Weaker pulses are the likelier to give entropy, where the first guess gives none.
 _DIMMINGS = (1.0, 0.2, 0.02)
+_PATTERNED_DIMMING = 0.002
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,13 @@ def best_settings(point: Point, any_key: bool = False) -> Steps[Found]:
     `any_key` asks only for settings that give some key, and gives up early where they are far off.
     """
     search = _Search(SearchSpace(point), any_key)
-    for dimming in _DIMMINGS:
+    for dimming in _DIMMINGS + (_PATTERNED_DIMMING,) * bool(point.patterning):
         best = yield from search.trial(SearchSpace(point, dimming).guess)
         if _log_ratio(best.budget) > math.log(10 * _LEAST_RATIO):
             break
+    else:
+        if any_key:
+            return Found(best, [], [])
     if best.planned.solution and _log_ratio(best.budget) < math.log(_ENOUGH_RATIO):
         best = yield from search.climb(best, _log_ratio, math.log(_ENOUGH_RATIO))
     if best.budget.balance > 0 and not any_key:
