@@ -105,7 +105,7 @@ def test_analysis_takes_a_format_1_file_that_pandas_read():
 
 
 # Points with active BB84 or inexact intensities have a newer method, and both rows must verify.
-@pytest.mark.parametrize(("version", "computed", "rows"), [(2, 5, 10), (3, 3, 6), (4, 1, 7)])
+@pytest.mark.parametrize(("version", "computed", "rows"), [(2, 5, 10), (3, 3, 6), (4, 1, 8)])
 def test_a_stored_folder_opens_whole_verifies_and_takes_new_points(
     tmp_path, version, computed, rows
 ):
@@ -118,7 +118,9 @@ def test_a_stored_folder_opens_whole_verifies_and_takes_new_points(
     spec = json.loads(stored.schema.metadata[b"decoysweep.spec"])
     spec["cases"].append({"distance_km": 3})
     assert run_sweep(spec, out=folder, use_ray=False).computed == computed
-    assert list(decoysweep.verify(folder)["verdict"]) == ["passed"] * rows
+    closed_forms = ["recomputed"] * (version >= 4)
+    verdicts = sorted(decoysweep.verify(folder)["verdict"])
+    assert verdicts == ["passed"] * (rows - len(closed_forms)) + closed_forms
 
 
 def test_a_stored_plan_for_a_fast_transmitter_opens_and_is_proved():
