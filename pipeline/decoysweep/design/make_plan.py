@@ -30,9 +30,16 @@ def make_plan(
 ) -> KeyPlan:
     """The plan that gives the longest key on the link of a spec with one point and a block size.
 
-    Settings that the spec leaves to `optimise` are found, and rounded to three digits. The plan
-    scores each state and outcome, or with `by_basis` only each basis's detections and errors. It
-    is proved, and written to the JSON file `out` if that is given.
+    A plan is a tradeoff function with its certificate: the bits of key that each event is worth.
+    Settings that the spec leaves to `optimise` are found, and rounded to three digits.
+
+    Args:
+        spec: A YAML file, or a mapping with the same keys.
+        out: A JSON file to write the plan to.
+        by_basis: Score only each basis's detections and errors, and not each state and outcome.
+
+    Returns:
+        The plan, proved by the verifier.
 
     >>> plan = make_plan({"protocol": "bb84", "loss_db": 20, "pulses": 1e9, "misalignment": 0.01})
     >>> f"{plan.forecast:.1e}"

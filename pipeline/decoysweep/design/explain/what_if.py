@@ -41,7 +41,12 @@ _MOST_SPARE_DB = 200
 def explain(spec: SpecSource, *, progress: Callable[[int, int], None] | None = None) -> Explanation:
     """What limits the key of a spec with one point. What is `optimise` is searched anew each time.
 
-    `progress` is called with the number of limits found, and their total.
+    Args:
+        spec: A YAML file, or a mapping with the same keys.
+        progress: Is called with the number of limits found, and their total.
+
+    Returns:
+        The point's key, what each imperfection costs, and how far each may go.
 
     >>> link = {"protocol": "bb84", "loss_db": 30, "dark_count": 1e-6, "signal_intensity": 0.5}
     >>> found = explain(link)

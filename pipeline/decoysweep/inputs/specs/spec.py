@@ -92,7 +92,14 @@ class Spec:
 
 
 def load_spec(source: SpecSource) -> Spec:
-    """A checked spec, from a YAML file or from a mapping with the same keys."""
+    """Read a spec, and check every point's settings.
+
+    Args:
+        source: A YAML file, or a mapping with the same keys.
+
+    Returns:
+        The spec, which gives its points in turn.
+    """
     if isinstance(source, Mapping):
         return _spec(source, None, None)
     path = Path(source)

@@ -78,10 +78,16 @@ class KeyPlan(ShownInNotebooks):
         leak: int | None = None,
         weight: Fraction = Fraction(1),
     ) -> Length:
-        """The length of one block, from its count of each class.
+        """The length of one block, by "The length" in docs/finite.md.
 
-        `leak` is what error correction really sent. It is charged in place of the cap, with the
-        bits that tell how long it was. `weight` is the plan's share of ε_sec.
+        Args:
+            counts: The block's count of each class, in the order of `labels`.
+            leak: The bits that error correction really sent. They are charged in place of the cap,
+                with the bits that tell how many they were.
+            weight: The plan's share of ε_sec.
+
+        Returns:
+            The length in `bits`, and the terms of its sum.
         """
         sifted, security = self.round.sifted_bits, replace(self.security, weight=weight)
         raw = math.fsum(np.array(counts, float) * sifted)
@@ -107,7 +113,11 @@ class KeyPlan(ShownInNotebooks):
             raise SolverError(f"there is no plan, since the verifier {error}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Prove the plan, and write it as JSON."""
+        """Prove the plan, and write it.
+
+        Args:
+            path: A file that ends in .json.
+        """
         from decoysweep.common.store.one_file import save
 
         check_plan_path(path)

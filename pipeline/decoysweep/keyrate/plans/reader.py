@@ -41,7 +41,17 @@ class RefusedPlanError(InputError):
 
 
 def load_plan(path: str | os.PathLike[str]) -> KeyPlan:
-    """The plan in a file, proved in ball arithmetic and checked for edits."""
+    """Open a plan's file.
+
+    Args:
+        path: The JSON file that `make_plan` or `KeyPlan.save` wrote.
+
+    Returns:
+        The plan, proved in ball arithmetic and checked for edits.
+
+    Raises:
+        InputError: If the file cannot be read, is not proved, or was edited.
+    """
     return plan_in(read_text(Path(path), MAX_BYTES), str(path))
 
 
@@ -104,7 +114,7 @@ def _plan(file: PlanFile) -> KeyPlan:
         raise InputError("levels: a name is repeated")
     chances = np.array([_by_state(level.chance, protocol) for level in file.levels])
     if not math.isclose(chances.sum(), 1):
-        raise InputError(f"levels: the chances add up to {chances.sum():.12g}, not to 1")
+        raise InputError(f"levels: the probabilities add up to {chances.sum():.12g}, not to 1")
     is_tallied = settings.get("key_rounds") == "tallied"
     classes, key_classes = _classes(file.classes, names, protocol, is_tallied)
     return KeyPlan(

@@ -67,7 +67,17 @@ class KeyRate(ShownInNotebooks):
 
 @shows_keywords
 def key_rate(**parameters: Unpack[LinkKeywords]) -> KeyRate:
-    """The secret key for one link. The keywords are a spec's keys, with one value each.
+    """The secret key for one simulated link.
+
+    Args:
+        **parameters: A spec's keys, with one value each.
+
+    Returns:
+        The rate, a length if a size is given, and every setting as it was used. A link with no key
+        has the status `no_key`, and its `message` names the likely cause.
+
+    Raises:
+        InputError: For an unknown key, a value out of range, or settings that no proof covers.
 
     >>> result = key_rate(distance_km=100, q=0.9564, signal_intensity=0.5)
     >>> f"{result.key_rate:.3e}", result.tagging_used
