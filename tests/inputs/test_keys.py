@@ -62,7 +62,7 @@ def test_a_point_whose_rate_is_unchanged_keeps_its_released_id(settings, release
 )
 def test_a_stale_point_gets_a_new_id(settings, released, monkeypatch):
     assert point(**settings).point_id != released
-    monkeypatch.setattr("decoysweep.inputs.parameters.point.Point._revision", lambda _: 0)
+    monkeypatch.setattr("decoysweep.inputs.parameters.point.revision_of", lambda *_: 0)
     assert point(**settings).point_id == released
 
 

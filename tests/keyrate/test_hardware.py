@@ -1,12 +1,15 @@
 """Clock rates, dead time, afterpulses, and a profile's background and window."""
 
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import pytest
 
 from decoysweep import InputError, key_rate, make_plan, plot, read_table, run_sweep, verify
+from decoysweep.inputs.parameters.point import make_point
 from decoysweep.inputs.specs.spec import load_spec
+from decoysweep.keyrate.point.design import Design
 from helpers import written
 
 LINK = {
@@ -41,8 +44,11 @@ PASS = BLOCK | {
     ],
 )
 def test_the_reference_lengths(change, bits):
+    design = Design(make_point(BLOCK | change))
+    design.round = replace(design.round, bounds_effects_by_basis=False)  # as the reference has it
+    assert design.length(design.planned(), design.pulses).bits == pytest.approx(bits, rel=1e-4)
     result = key_rate(**BLOCK | change)
-    assert result.key_length == pytest.approx(bits, rel=1e-4)
+    assert bits * (1 - 1e-4) < result.key_length < 1.02 * bits
     assert result.bits_per_second == pytest.approx(result.key_length / 10)
     assert ("inside the proof" in result.message) == ("dead_time_ns" in change)
     assert ("forecast only" in result.message) == ("afterpulse" in change)

@@ -134,10 +134,11 @@ def test_a_protocol_of_ones_own_gives_what_its_built_in_twin_does():
     assert own == pytest.approx(key_rate(**link).key_length, rel=0.005)
 
 
-def test_correlated_phases_give_two_blocks_of_half_the_size():
+def test_correlated_phases_give_two_halves_that_share_one_hash():
     result = key_rate(**FINITE, visibility=0.0019, phase_model="correlated")
-    half = {"pulses": 5e9, "epsilon_secrecy": 5e-10, "epsilon_correctness": 5e-16}
-    assert result.key_length == 2 * key_rate(**FINITE | half, q=result.settings["q"]).key_length
+    half = key_rate(**FINITE | {"pulses": 5e9}, q=result.settings["q"]).key_length
+    # Each half pays for secrecy, but the 50 bits that confirm the key are paid once.
+    assert result.key_length == pytest.approx(2 * half + 50 - 1, abs=2)
     assert result.settings["q"] == pytest.approx(0.992407, abs=1e-6)
 
 

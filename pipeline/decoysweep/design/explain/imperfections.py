@@ -16,7 +16,6 @@ from decoysweep.inputs.parameters.point import Point
 
 Settings = Mapping[str, Any]
 
-NEPERS_PER_DB = math.log(10) / 10
 # Nearer to perfect than this, no key changes.
 _LEAST_EXCESS = 1e-20
 _LEAST_Q = 1e-4

@@ -1,6 +1,5 @@
 """One point's key, with each imperfection in turn made perfect, and made as bad as it may be."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -13,6 +12,7 @@ from decoysdp.errors import InputError
 from decoysweep.common.spec_words import OPTIMISE
 from decoysweep.common.threads import one_thread
 from decoysweep.design.explain import imperfections as table
+from decoysweep.design.explain import losses
 from decoysweep.design.explain.imperfections import (
     LOSSES,
     PHASES,
@@ -34,8 +34,6 @@ from decoysweep.keyrate.point.no_key import SEE_EXPLAIN
 _WORTHWHILE, _ENOUGH = 1.01, 0.99
 _ANY_PHASE = 180.0
 _PHASES = (*range(2, 13), 14, 16, 24, 32)
-# No link has more, and near 600 dB the key would end for want of digits.
-_MOST_SPARE_DB = 200
 
 
 def explain(spec: SpecSource, *, progress: Callable[[int, int], None] | None = None) -> Explanation:
@@ -171,33 +169,12 @@ class _Study:
 
     def _loss_limits(self) -> dict[str, float | None]:
         """One search for the dB to spare, which are negative with no key."""
-        point = self.point
-        own = {
-            "distance_km": point.distance_km * point.attenuation_db_per_km,
-            "loss_db": point.loss_db,
-            "detector_efficiency": -10 * math.log10(point.detector_efficiency),
-        }
+        point, own = self.point, losses.in_db(self.point)
         most = max(own, key=own.__getitem__)
         start = self.result if self.has_key else self.result_with(most, LOSSES[most])
-        good, worst = (0, _MOST_SPARE_DB) if self.has_key else (-own[most], 0)
-        end = None
-        if _key(start) > 0:
-            end = limit(
-                lambda x: replace(point, loss_db=point.loss_db + x / table.NEPERS_PER_DB),
-                good * table.NEPERS_PER_DB,
-                worst * table.NEPERS_PER_DB,
-                self._settled(start),
-            )
-        names = [name for name in own if own[name] or name == "loss_db"]
-        if end is None:
-            return dict.fromkeys(names)
-        spare = end / table.NEPERS_PER_DB
-        limits = {
-            "distance_km": point.distance_km + spare / (point.attenuation_db_per_km or math.inf),
-            "loss_db": point.loss_db + spare,
-            "detector_efficiency": point.detector_efficiency * 10 ** (-spare / 10),
-        }
-        return {name: limits[name] if own[name] + spare >= 0 else None for name in names}
+        span = (0, losses.MOST_SPARE_DB) if self.has_key else (-own[most], 0)
+        spare = losses.spare_db(point, span, self._settled(start)) if _key(start) > 0 else None
+        return losses.limits(point, spare)
 
     def _settled(self, result: KeyRate) -> Point:
         """It carries the values that the result's search found."""

@@ -102,8 +102,8 @@ def _test_basis(values: Mapping[str, Any]) -> None:
 
 @cache
 def _ignores_test_misalignment(protocol: str) -> bool:
-    built = (build_protocol(protocol, Device(test_misalignment=x)) for x in (0.0, 0.1))
-    return np.array_equal(*(each.statistics_at(np.ones(1)) for each in built))
+    quiet, noisy = (build_protocol(protocol, Device(test_misalignment=x)) for x in (0.0, 0.1))
+    return np.array_equal(quiet.statistics_at(np.ones(1)), noisy.statistics_at(np.ones(1)))
 
 
 def _slots(values: dict[str, Any]) -> None:

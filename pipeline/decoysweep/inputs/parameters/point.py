@@ -22,15 +22,14 @@ from decoysweep.inputs.parameters.declarations import (
     Settings,
     added_values,
 )
+from decoysweep.inputs.parameters.revisions import POOLED_REVISION as POOLED_REVISION
+from decoysweep.inputs.parameters.revisions import revision_of
 from decoysweep.inputs.parameters.source_rules import check_levels
 from decoysweep.inputs.parameters.values import checked_setting
 from decoysweep.inputs.parameters.values import checked_value as checked_value
 
 # Part of each point's identity. Raise it when a change alters all rates, so that none is reused.
 METHOD_VERSION = "1"
-POOLED_REVISION = 2  # before it, correlated phases made two blocks of a run
-# Beyond these shares, version 1 lost the rare states or outcomes and gave too little key.
-_EVEN_ENOUGH = (0.01, 0.99)
 
 NAMES = tuple(PARAMETERS)
 _SEARCHABLE = tuple(name for name, each in PARAMETERS.items() if each.word == OPTIMISE)
@@ -134,29 +133,11 @@ class Point(Settings):
     @cached_property
     def method_version(self) -> str:
         """A user's own protocol is part of the method, so its code counts too."""
-        revision = self._revision()
+        revision = revision_of(self, self.is_finite)
         version = f"{METHOD_VERSION}.{revision}" if revision else METHOD_VERSION
         if plugins.OWN_PROTOCOL.fullmatch(self.protocol):
             return f"{version}+{plugins.protocol_digest(self.protocol)}"
         return version
-
-    def _revision(self) -> int:
-        """That of the last change to this point's result, or 0 if there has been none."""
-        may_be_active = self.protocol == "bb84" or plugins.OWN_PROTOCOL.fullmatch(self.protocol)
-        if may_be_active and self.decoy_method in ("povm", "lp", "joint"):
-            return 2  # Bob's basis bounds each effect
-        if self.is_finite and self.phase_model == "correlated":
-            return POOLED_REVISION
-        return int(self._had_a_weaker_bound())
-
-    def _had_a_weaker_bound(self) -> bool:
-        if self.decoy_method == "joint":  # inexact intensities have a tighter bound
-            return self.q < 1 and bool(self.intensity_tolerance or self.intensity_floor)
-        if self.decoy_method in ("povm", "lp") and 0 not in self.decoy_intensities:
-            return True  # the states share one vacuum
-        low, high = _EVEN_ENOUGH
-        shares = (self.z_probability, None if self.protocol == "bb84" else self.x_fraction)
-        return any(share is not None and not low <= share <= high for share in shares)
 
     @cached_property
     def point_id(self) -> str:

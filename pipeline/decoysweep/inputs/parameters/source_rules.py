@@ -87,7 +87,7 @@ def sort_decoys(values: dict[str, Any]) -> None:
 
 
 def _single_photons(values: dict[str, Any]) -> None:
-    of_a_laser = [name for name in ("visibility", "discrete_phases") if name in values]
+    of_a_laser: list[str] = [name for name in ("visibility", "discrete_phases") if name in values]
     if of_a_laser := of_a_laser + ["q"] * (values.get("q", 1) < 1):
         raise InputError(
             f"g2: is proved for light with no coherence between photon numbers, so it has no phase "

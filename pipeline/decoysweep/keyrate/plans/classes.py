@@ -100,7 +100,9 @@ def counts_by_class(table: Table, round_: Round) -> list[float]:
         for number, key in enumerate(round_.key_classes[m].tolist() if table.has_unopened else ()):
             where = f"level {level.name}, basis {basis_name(number)}"
             if key and number not in level.unopened:
-                raise InputError(f"{where}: does not say how many of its rounds were opened")
+                raise InputError(
+                    f"{where}: does not say how many of its rounds were disclosed (column opened)"
+                )
             if level.unopened.get(number) and not key:
                 raise InputError(f"{where}: has unopened rounds, but gives no key; see key_bases")
             counts[key] += level.unopened.get(number, 0)

@@ -77,7 +77,7 @@ class SearchSpace:
         if brightest and math.isclose(values.get("signal_intensity", 0), brightest, rel_tol=1e-8):
             values["signal_intensity"] = brightest
         if self._keeps_decoys_faint:
-            most = _BRIGHTEST_DECOY * values.get("signal_intensity", self.point.signal_intensity)
+            most = _BRIGHTEST_DECOY * (self.point.signal_intensity or values["signal_intensity"])
             values |= {k: min(x, most) for k, x in values.items() if k.startswith("decoy_int")}
         return self.point.with_values(values)
 

@@ -10,7 +10,7 @@ from decoysdp.errors import InputError
 from decoysweep.common.spec_words import OPTIMISE, as_in_a_spec
 from decoysweep.inputs.parameters.assumptions import Assumption
 from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
-from decoysweep.inputs.parameters.point import POOLED_REVISION
+from decoysweep.inputs.parameters.revisions import is_pooled
 from decoysweep.keyrate.premises import conduct
 from decoysweep.keyrate.premises.devices import device_premises
 from decoysweep.keyrate.premises.numbering import Premise, numbered
@@ -93,9 +93,7 @@ def _of_lengths(table: pd.DataFrame, values: dict[str, str]) -> list[str]:
     ]
     versions = table["method_version"][table["phase_model"] == "correlated"].unique()
     for version in versions:
-        revision = version.partition("+")[0].partition(".")[2]
-        is_one_half = not revision.isdecimal() or int(revision) < POOLED_REVISION
-        premises += conduct.of_correlated_phases("correlated", is_one_half)
+        premises += conduct.of_correlated_phases("correlated", not is_pooled(version))
     epsilons = values["epsilon_secrecy"], values["epsilon_correctness"]
     return [*numbered(premises), conduct.security(*epsilons, "tallied" in values["key_rounds"])]
 
