@@ -11,13 +11,14 @@ import threading
 import time
 import uuid
 from collections import Counter
+from functools import partial
 
 import pyarrow as pa
 import pytest
 from pyarrow import fs
 
 from decoysweep import FolderBusyError, StorageError, read_table, run_sweep, verify
-from decoysweep.common.store import large_copy, lock, retry
+from decoysweep.common.store import buckets, disk, lock, retry
 from decoysweep.common.store.location import Location
 from decoysweep.design.folder import merge, stored_files
 from decoysweep.design.folder.merge import merge_parts
@@ -59,18 +60,10 @@ def merge_now(location):
 
 @pytest.fixture
 def throttled(s3, bucket, monkeypatch):
-    """Makes locations whose client gives up at once, and not after pyarrow's six seconds."""
+    """Makes locations whose client gives up at once, and not after pyarrow's own tries."""
     monkeypatch.setattr(s3, "refusal", SLOW_DOWN)
-    opened = Location.__init__
-
-    def impatient(self, folder):
-        opened(self, folder)
-        if not self.is_local:
-            options = self.files.__reduce__()[1][0] | {"proxy_options": None}
-            given = {name: value for name, value in options.items() if value}
-            self.files = fs.S3FileSystem(**given, retry_strategy=fs.AwsStandardS3RetryStrategy(1))
-
-    monkeypatch.setattr(Location, "__init__", impatient)
+    hasty = partial(fs.S3FileSystem, retry_strategy=fs.AwsStandardS3RetryStrategy(1))
+    monkeypatch.setattr(fs, "S3FileSystem", hasty)
     return lambda name: Location(bucket(name))
 
 
@@ -101,7 +94,7 @@ def test_a_sweep_goes_on_without_an_optional_merge(
     s3, throttled, batches, monkeypatch, caplog, refusal
 ):
     monkeypatch.setattr(s3, "refusal", refusal)
-    monkeypatch.setattr(retry, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(retry, "RETRY_SECONDS", 0.1)
     caplog.set_level(logging.INFO, "decoysweep")
     location = throttled(f"optional{refusal[1]}")
     with open_writer(location, ["a spec"]) as writer:
@@ -116,7 +109,7 @@ def test_a_sweep_goes_on_without_an_optional_merge(
 def test_a_store_that_stays_busy_is_a_storage_failure_and_no_bad_input(
     s3, throttled, cli, monkeypatch
 ):
-    monkeypatch.setattr(retry, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(retry, "RETRY_SECONDS", 0.1)
     s3.before_request = lambda *_: True
     outcome = cli("show", throttled("busy").address)
     assert outcome.status == 1 and "SLOW_DOWN" in outcome.err and outcome.err.count("\n") == 1
@@ -124,14 +117,14 @@ def test_a_store_that_stays_busy_is_a_storage_failure_and_no_bad_input(
 
 def test_a_table_too_large_for_one_copy_is_renamed_in_pieces(s3, bucket, monkeypatch):
     monkeypatch.setattr(s3, "most_copied_bytes", 2**20)
-    monkeypatch.setattr(large_copy, "_PIECE_BYTES", 5 * 2**20)
+    monkeypatch.setattr(buckets, "_PIECE_BYTES", 5 * 2**20)
     location, content = Location(bucket("large+one")), os.urandom(6 * 2**20)
     location.write("table", b"earlier")
     with pytest.raises(StorageError, match="CopyObject"):
         location.write("table", content)
 
-    monkeypatch.setattr(large_copy, "MOST_COPIED_AT_ONCE", 2**20)
-    pieces = []
+    monkeypatch.setattr(buckets, "MOST_COPIED_AT_ONCE", 2**20)
+    location, pieces = Location(location.address), []
 
     def refuse_the_second_piece(method, path):
         pieces.extend([path] * (method == "PUT" and path.endswith("/table")))
@@ -160,14 +153,14 @@ def test_what_a_killed_merge_left_goes_before_anything_needs_its_room(
         )
     ]
     fetched = written(tmp_path / "parts/1-ab.yields.parquet", "of a fetch that was killed")
-    theirs, sync = written(tmp_path / "thesis.unfinished", "a user's own file"), Location._sync
+    theirs, sync = written(tmp_path / "thesis.unfinished", "a user's own file"), disk.sync
 
-    def with_no_room(self, path):
+    def with_no_room(path):
         if any(each.exists() for each in left) and (is_full or lock.LEASE not in path):
             raise OSError(errno.ENOSPC, "full")
-        sync(self, path)
+        sync(path)
 
-    monkeypatch.setattr(Location, "_sync", with_no_room)
+    monkeypatch.setattr(disk, "sync", with_no_room)
     with open_writer(Location(tmp_path), ["a spec"]) as writer:
         assert not any(each.exists() for each in (*left, fetched)) and theirs.exists()
         writer.add(batches[2:3])

@@ -15,6 +15,7 @@ import pytest
 import decoysweep
 from dawdling import slow_spec, taking
 from decoysweep import read_table, run_sweep
+from decoysweep.common.store import disk
 from decoysweep.common.store.location import Location
 from decoysweep.design.folder.packed import pack
 from decoysweep.design.folder.schema import SCHEMAS
@@ -63,7 +64,7 @@ def test_dying_between_any_two_file_operations_loses_nothing(tmp_path, monkeypat
             return call
 
         with monkeypatch.context() as patched:
-            patched.setattr(Location, "_sync", mortal(Location._sync))
+            patched.setattr(disk, "sync", mortal(disk.sync))
             patched.setattr(Location, "delete", mortal(Location.delete))
             try:
                 writer = Writer(Location(folder), ["second"], lambda: None)

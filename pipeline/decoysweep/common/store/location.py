@@ -15,8 +15,9 @@ import pyarrow as pa
 from pyarrow import fs
 
 from decoysdp.errors import InputError
-from decoysweep.common.store import large_copy
-from decoysweep.common.store.retry import StoreBusyError, may_pass, patiently
+from decoysweep.common.store import disk
+from decoysweep.common.store.buckets import Bucket
+from decoysweep.common.store.retry import StoreBusyError, may_pass, with_backoff
 from decoysweep.errors import StorageError
 
 FolderName = str | os.PathLike[str]
@@ -33,6 +34,8 @@ class FileState(NamedTuple):
 
 
 class Location:
+    """`address` opens the folder, and `label` names it in messages, with no credentials."""
+
     def __init__(self, folder: FolderName) -> None:
         self.address = os.fspath(folder)
         self.is_local = "://" not in self.address
@@ -45,16 +48,15 @@ class Location:
             )
             return
         parts = urlsplit(self.address)
-        # The label leaves out credentials and options.
         self.label = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
         if parts.scheme not in ("s3", "gs"):
             raise InputError(f"{self.label}: a results folder is a path, s3://... or gs://...")
         try:
-            self.files, root = fs.FileSystem.from_uri(self.address)
+            self._bucket = Bucket(self.address)
         except (OSError, pa.ArrowException) as error:
             cause = str(error).replace(self.address, self.label)
             raise InputError(f"{self.label}: cannot be opened: {cause}") from None
-        self.root = root.rstrip("/")
+        self.files, self.root = self._bucket.files, self._bucket.root
 
     def path(self, name: str) -> str:
         return posixpath.join(self.root, name)
@@ -95,7 +97,7 @@ class Location:
             return file.read()
 
     def put(self, name: str, data: bytes) -> None:
-        """Like `write`, in a third of a store's requests and with no patience.
+        """Like `write`, in a third of a store's requests and with no backoff.
 
         A failure can leave an empty object.
         """
@@ -112,7 +114,7 @@ class Location:
             with self.writing(name) as stream:
                 stream.write(data)
 
-        patiently(once)
+        with_backoff(once)
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Any]:
@@ -122,13 +124,12 @@ class Location:
             with self.files.open_output_stream(self.path(temporary)) as stream:
                 yield stream
                 size = stream.tell()
-            self._sync(self.path(temporary))
-            if self.files.type_name == "s3" and size >= large_copy.MOST_COPIED_AT_ONCE:
-                large_copy.copy_in_pieces(self.files, self.path(temporary), self.path(name))
-                self.delete(temporary)
+            if self.is_local:
+                disk.sync(self.path(temporary))
+                disk.rename(self.path(temporary), self.path(name))
+                disk.sync(posixpath.dirname(self.path(name)))
             else:
-                self.files.move(self.path(temporary), self.path(name))
-            self._sync(posixpath.dirname(self.path(name)))
+                self._bucket.rename(self.path(temporary), self.path(name), size)
         except BaseException as error:
             self.delete(temporary)
             if isinstance(error, OSError):
@@ -154,7 +155,7 @@ class Location:
                 kind = StoreBusyError if self.is_busy(error) else InputError
                 raise kind(f"{self.label}: {failure}: {_cause(error)}") from None
 
-        answer = patiently(once)
+        answer = with_backoff(once)
         self._was_reached = True
         return answer
 
@@ -162,14 +163,6 @@ class Location:
         kind = StoreBusyError if self.is_busy(error) else StorageError
         cause = _cause(error)
         return kind(f"{self.label}: cannot write {name}: {cause}; earlier results are whole")
-
-    def _sync(self, path: str) -> None:
-        if self.is_local and os.name == "posix":
-            descriptor = os.open(path, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
 
 
 def side_by_side(request: Callable[[str], Result], names: Sequence[str]) -> list[Result]:

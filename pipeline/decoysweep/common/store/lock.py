@@ -24,7 +24,7 @@ import psutil
 
 from decoysdp.errors import DecoyError, InputError
 from decoysweep.common.store.location import Location
-from decoysweep.common.store.retry import patiently
+from decoysweep.common.store.retry import with_backoff
 from decoysweep.errors import FolderBusyError, StorageError
 
 LOCK = ".writer.lock"
@@ -54,7 +54,7 @@ def writer_lock(
 
     with _file_lock(location) if location.is_local else nullcontext(False) as has_file_lock:
         lease = _Lease(location, has_file_lock)
-        patiently(lambda: lease.take(check_stop, make_room))
+        with_backoff(lambda: lease.take(check_stop, make_room))
         finished = threading.Event()
 
         def keep_renewing() -> None:

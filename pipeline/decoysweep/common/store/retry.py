@@ -1,4 +1,4 @@
-"""Wait out an object store that is throttling or briefly away. pyarrow gives up after 6 s."""
+"""Wait out an object store that is throttling or briefly away. pyarrow gives up in seconds."""
 
 import logging
 import random
@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from decoysweep.errors import StorageError
 
-PATIENCE_SECONDS = 120.0
+RETRY_SECONDS = 120.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 10.0
 # Only an error's text tells its kind. These are the words of pyarrow for S3 and GCS, and of boto3.
 _THROTTLED = re.compile(
@@ -17,7 +17,9 @@ _THROTTLED = re.compile(
     r"|HTTP status (429|50[0234])|Status\((UNAVAILABLE|RESOURCE_EXHAUSTED)"
     r"|occurred \((SlowDown|ServiceUnavailable|InternalError|50[0234])\)"
 )
-_CUT_OFF = re.compile(r"AWS Error NETWORK_CONNECTION|Could not connect to the endpoint")
+_CUT_OFF = re.compile(
+    r"AWS Error NETWORK_CONNECTION|Could not connect to the endpoint|Read timeout on"
+)
 _log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
@@ -31,8 +33,8 @@ def may_pass(error: BaseException, *, was_reached: bool) -> bool:
     return bool(_THROTTLED.search(str(error)) or (was_reached and _CUT_OFF.search(str(error))))
 
 
-class Patience:
-    """One spell of failures, with growing pauses."""
+class Backoff:
+    """Exponential backoff through one spell of failures."""
 
     # Many requests meet the same spell, and one notice will do for all.
     _next_notice = 0.0
@@ -43,10 +45,10 @@ class Patience:
 
     def wait_after(self, error: StoreBusyError) -> None:
         if self._deadline is None:
-            self._deadline = time.monotonic() + PATIENCE_SECONDS
-            if time.monotonic() >= Patience._next_notice:
-                Patience._next_notice = self._deadline
-                _log.info(f"waiting up to {PATIENCE_SECONDS:.0f} s for a busy store: {error}")
+            self._deadline = time.monotonic() + RETRY_SECONDS
+            if time.monotonic() >= Backoff._next_notice:
+                Backoff._next_notice = self._deadline
+                _log.info(f"waiting up to {RETRY_SECONDS:.0f} s for a busy store: {error}")
         if time.monotonic() >= self._deadline:
             # No longer a StoreBusyError, so that no caller waits all over again.
             raise StorageError(str(error)) from None
@@ -54,11 +56,11 @@ class Patience:
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
 
-def patiently(request: Callable[[], Result]) -> Result:
+def with_backoff(request: Callable[[], Result]) -> Result:
     """The request must be safe to repeat."""
-    patience = Patience()
+    backoff = Backoff()
     while True:
         try:
             return request()
         except StoreBusyError as error:
-            patience.wait_after(error)
+            backoff.wait_after(error)

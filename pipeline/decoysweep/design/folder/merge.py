@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from decoysweep.common.store.location import Location, side_by_side
-from decoysweep.common.store.retry import patiently
+from decoysweep.common.store.retry import with_backoff
 from decoysweep.design.folder.packed import PACKED
 from decoysweep.design.folder.schema import POINT_COLUMNS, SCHEMAS
 from decoysweep.design.folder.stored_files import MARKER, PARTS, StoredFiles
@@ -28,7 +28,7 @@ def write_tables(
     """
 
     def write(table: str) -> None:
-        patiently(lambda: write_once(table))
+        with_backoff(lambda: write_once(table))
 
     def write_once(table: str) -> None:
         with location.writing(f"{prefix}{table}.parquet") as stream:
@@ -43,7 +43,7 @@ def merge_parts(
     location: Location, metadata: Mapping[str, str], confirm_lock: Callable[[], None]
 ) -> None:
     """Rewrite the tables with the parts in them, and drop those. New parts may come meanwhile."""
-    found = patiently(lambda: StoredFiles(location))
+    found = with_backoff(lambda: StoredFiles(location))
     if not found.parts:
         return
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from decoysdp.errors import InputError
 from decoysweep.common.store.location import FileState, FolderName, Location
-from decoysweep.common.store.retry import Patience, StoreBusyError
+from decoysweep.common.store.retry import Backoff, StoreBusyError
 from decoysweep.design.folder.order import in_order
 from decoysweep.design.folder.schema import SCHEMAS
 from decoysweep.design.folder.stored_files import MARKER, StoredFiles, UnreadableFileError, files_of
@@ -53,7 +53,7 @@ class Snapshot:
 
         are_few = points is not None and 2 * len(points) < len(self.statuses)
         given: list[pa.Array] = []
-        patience, pauses = Patience(), iter(_RETRY_PAUSES)
+        backoff, pauses = Backoff(), iter(_RETRY_PAUSES)
         while True:
             files, to_skip = self._files, _total(given)
             try:
@@ -62,11 +62,11 @@ class Snapshot:
                         if table == "key_rates":
                             self._require_same_failures(rows)
                         given.append(pc.value_counts(rows["point_id"]))
-                        patience, pauses = Patience(), iter(_RETRY_PAUSES)
+                        backoff, pauses = Backoff(), iter(_RETRY_PAUSES)
                         yield rows
                 return
             except StoreBusyError as error:
-                patience.wait_after(error)
+                backoff.wait_after(error)
             except UnreadableFileError as error:
                 _require_change(self.location, files.files, error, pauses)
                 self._files = _listed(self.location)
@@ -108,13 +108,13 @@ def read_folder(
 
 
 def _listed(location: Location) -> StoredFiles:
-    patience, pauses = Patience(), iter(_RETRY_PAUSES)
+    backoff, pauses = Backoff(), iter(_RETRY_PAUSES)
     while True:
         files = files_of(location)
         try:
             return StoredFiles(location, files)
         except StoreBusyError as error:
-            patience.wait_after(error)
+            backoff.wait_after(error)
         except UnreadableFileError as error:
             _require_change(location, files, error, pauses)
 

@@ -16,7 +16,7 @@ from decoysdp.errors import DecoyError, InputError
 from decoysweep.common.store.kinds import holds_log
 from decoysweep.common.store.location import Location
 from decoysweep.common.store.lock import writer_lock
-from decoysweep.common.store.retry import StoreBusyError, patiently
+from decoysweep.common.store.retry import StoreBusyError, with_backoff
 from decoysweep.design.folder.merge import drop_orphans, merge_parts, write_tables
 from decoysweep.design.folder.packed import PACKED, Packed, part_of
 from decoysweep.design.folder.schema import SCHEMAS, latest_last, make_metadata
@@ -60,7 +60,7 @@ class Writer:
         self, location: Location, specs: list[str], confirm_lock: Callable[[], None]
     ) -> None:
         self._location, self._confirm_lock = location, confirm_lock
-        found = patiently(lambda: StoredFiles(location))
+        found = with_backoff(lambda: StoredFiles(location))
         strays = {f"{name}.parquet" for name in SCHEMAS}.intersection(found.files)
         if strays and not found.sources:
             raise InputError(
@@ -170,7 +170,7 @@ class Writer:
                     time.sleep(pause)
             self._location.put(name, content)
 
-        patiently(put)
+        with_backoff(put)
 
     def _merge(self) -> None:
         """The parts hold every point, so the sweep goes on without this merge if need be."""
