@@ -222,7 +222,7 @@ with lock.writer_lock(location.Location({str(tmp_path)!r})):
     assert not (tmp_path / lock.LEASE).exists()
 
 
-def test_a_writer_whose_lease_was_taken_over_replaces_no_table(tmp_path, batches, monkeypatch):
+def test_a_writer_whose_lease_was_taken_over_stores_nothing(tmp_path, batches, monkeypatch):
     monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 60)
     run_sweep(SPEC | {"distance_km": 50}, out=tmp_path, use_ray=False)
     before = {path: path.read_bytes() for path in tmp_path.glob("*.parquet")}
@@ -234,7 +234,7 @@ def test_a_writer_whose_lease_was_taken_over_replaces_no_table(tmp_path, batches
         written(tmp_path / lock.LEASE, theirs)
         writer.add(batches)
     assert all(path.read_bytes() == content for path, content in before.items())
-    assert (tmp_path / lock.LEASE).read_text() == theirs and len(read_table(tmp_path)) == 7
+    assert (tmp_path / lock.LEASE).read_text() == theirs and len(read_table(tmp_path)) == 1
 
 
 @pytest.mark.parametrize("is_locked", [True, False])

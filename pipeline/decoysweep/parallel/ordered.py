@@ -1,5 +1,6 @@
 """One function over many chunks, on any pool, with the results in the chunks' order."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import islice
@@ -16,13 +17,14 @@ def in_order(
     function: Callable[[Chunk], Any],
     chunks: Iterable[Chunk],
     check_stop: Callable[[], None],
+    most_at_once: int = sys.maxsize,
 ) -> Iterator[tuple[Chunk, Any]]:
     """Each chunk with its result or its exception. Only a window of them is held at a time."""
     unsent = iter(chunks)
     sent: deque[tuple[Hashable, Chunk]] = deque()
     results: dict[Hashable, Any] = {}
     while True:
-        for chunk in islice(unsent, max(pool.window - len(sent), 0)):
+        for chunk in islice(unsent, max(min(pool.window, most_at_once) - len(sent), 0)):
             sent.append((pool.submit(Job(function, (chunk,))), chunk))
         if not sent:
             return

@@ -25,6 +25,7 @@ UNFINISHED = ".unfinished"
 _TEMPORARY = re.compile(rf"\.[0-9a-f]{{8}}\{UNFINISHED}$")
 REQUESTS_AT_ONCE = 16
 _READ_TRIES = 3
+Name = TypeVar("Name")
 Result = TypeVar("Result")
 
 
@@ -165,7 +166,7 @@ class Location:
         return kind(f"{self.label}: cannot write {name}: {cause}; earlier results are whole")
 
 
-def side_by_side(request: Callable[[str], Result], names: Sequence[str]) -> list[Result]:
+def side_by_side(request: Callable[[Name], Result], names: Sequence[Name]) -> list[Result]:
     """One request for each name. A store answers many at once as quickly as one."""
     with ThreadPoolExecutor(REQUESTS_AT_ONCE) as threads:
         return list(threads.map(request, names))

@@ -75,6 +75,15 @@ def writer_lock(
                 location.delete(lease.name)
 
 
+def run_holding(location: Location) -> str | None:
+    """The id of the run whose lease is in the folder. Each run has a new one."""
+    return _holder(location.read(_lease_name(location))).get("run")
+
+
+def _lease_name(location: Location) -> str:
+    return LEASE if location.is_local else LOCK
+
+
 @contextmanager
 def _file_lock(location: Location) -> Iterator[bool]:
     """Whether the disk has file locks. The system frees one when its process ends, however."""
@@ -96,7 +105,7 @@ def _file_lock(location: Location) -> Iterator[bool]:
 class _Lease:
     def __init__(self, location: Location, has_file_lock: bool) -> None:
         self._location, self._has_file_lock = location, has_file_lock
-        self.name = LEASE if location.is_local else LOCK
+        self.name = _lease_name(location)
         self._run = uuid.uuid4().hex
 
     def take(self, check_stop: Callable[[], None], make_room: Callable[[], None]) -> None:

@@ -1,11 +1,12 @@
 """A results folder's files as they were listed: its four tables, and the parts not yet merged in.
 
 A part lies in `parts/`, and overrides what the tables say of the same points. It is one packed
-file, or four Parquet files with one prefix, which count once the `key_rates` file exists.
+file, or four Parquet files with one prefix, which count once the `key_rates` file exists. A packed
+file counts only with all the staged files that it names. A staged file never counts on its own.
 """
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import pyarrow as pa
@@ -21,7 +22,7 @@ from decoysweep.common.store.location import (
 )
 from decoysweep.common.store.retry import StoreBusyError
 from decoysweep.design.folder.order import in_order
-from decoysweep.design.folder.packed import PACKED, opened_part, pieces
+from decoysweep.design.folder.packed import PACKED, STAGED, opened_part, pieces, staged_in
 from decoysweep.design.folder.schema import (
     SCHEMAS,
     in_current_format,
@@ -39,7 +40,11 @@ class UnreadableFileError(StorageError):
 
 
 class StoredFiles:
-    """`sources` are the tables, as "", and then the parts, each as its name or its prefix."""
+    """`sources` are the tables, as "", and then the parts, each as its name or its prefix.
+
+    By source, `staged` has the staged files, and `superseded` the points whose rows do not count.
+    `incomplete` has the parts that are left out because a staged file of theirs is gone.
+    """
 
     def __init__(self, location: Location, files: dict[str, FileState] | None = None) -> None:
         self.location = location
@@ -53,20 +58,30 @@ class StoredFiles:
         self.sources = [""] * (MARKER in self.files) + self.parts
         self.statuses: dict[str, str] = {}
         self.specs: list[str] = []
-        self._superseded: dict[str, set[str]] = {source: set() for source in ["", *self.parts]}
+        self.superseded: dict[str, set[str]] = {source: set() for source in ["", *self.parts]}
+        self.staged: dict[str, list[str]] = {}
+        self.incomplete: list[str] = []
         owners: dict[str, str] = {}
-        for source, content in self._contents():
+        for source, content in self._contents(self.sources):
             found = self._statuses_in(source, content)
+            with reading(location, source):
+                staged = staged_in(content) if content else []
+            if not all(name in self.files for name in staged):
+                self.incomplete.append(source)
+                continue
+            self.staged[source] = staged
             for point, status in zip(found["point_id"], found["status"], strict=True):
                 if status == "failed" and self.statuses.get(point, "failed") != "failed":
-                    self._superseded[source].add(point)
+                    self.superseded[source].add(point)
                     continue
                 if source:
                     # A merge that was cut short may have left this point in some tables already.
-                    self._superseded[""].add(point)
-                    self._superseded[owners.get(point, "")].add(point)
+                    self.superseded[""].add(point)
+                    self.superseded[owners.get(point, "")].add(point)
                     owners[point] = source
                 self.statuses[point] = sys.intern(status)
+        self.sources = list(self.staged)
+        self.parts = list(filter(None, self.sources))
 
     def batches(
         self, table: str, is_wanted: Callable[[str], bool] = lambda _: True, are_few: bool = False
@@ -75,13 +90,18 @@ class StoredFiles:
 
         `is_wanted` takes a point's id. If it wants few, a row group's ids are read before the rest.
         """
-        for source, content in self._contents():
+        sources = {
+            name: source
+            for source, staged in self.staged.items()
+            for name in [source, *(staged if table != "key_rates" else ())]
+        }
+        for name, content in self._contents(list(sources)):
 
-            def is_kept(point: str, source: str = source) -> bool:
-                return point not in self._superseded[source] and is_wanted(point)
+            def is_kept(point: str, superseded: set[str] = self.superseded[sources[name]]) -> bool:
+                return point not in superseded and is_wanted(point)
 
-            with self._reading(source if content else f"{source}{table}.parquet"):
-                for rows in self._rows_in(source, content, table, is_kept if are_few else None):
+            with reading(self.location, name if content else f"{name}{table}.parquet"):
+                for rows in self._rows_in(name, content, table, is_kept if are_few else None):
                     if kept := of_points(rows, is_kept):
                         yield in_current_format(kept, table)
 
@@ -89,32 +109,32 @@ class StoredFiles:
         """The whole table, ordered by the parameters."""
         return in_order(pa.concat_tables([SCHEMAS[name].empty_table(), *self.batches(name)]))
 
-    def _contents(self) -> Iterator[tuple[str, bytes | None]]:
-        """Each source, with its content if it is packed. Several are fetched at a time."""
+    def _contents(self, names: Sequence[str]) -> Iterator[tuple[str, bytes | None]]:
+        """Each name, with its content if it is packed or staged. Several are fetched at a time."""
 
-        def content(source: str) -> bytes | None:
-            with self._reading(source):
-                return self.location.content(source) if source.endswith(PACKED) else None
+        def content(name: str) -> bytes | None:
+            with reading(self.location, name):
+                return self.location.content(name) if name.endswith((PACKED, STAGED)) else None
 
         group: list[str] = []
         size = 0
-        for source in self.sources:
-            group.append(source)
-            size += self.files[source].size if source.endswith(PACKED) else 0
+        for name in names:
+            group.append(name)
+            size += self.files[name].size if name in self.files else 0
             is_full = size > _READ_AHEAD_BYTES or len(group) == REQUESTS_AT_ONCE
-            if is_full or source == self.sources[-1]:
+            if is_full or name == names[-1]:
                 yield from zip(group, side_by_side(content, group), strict=True)
                 group, size = [], 0
 
     def _statuses_in(self, source: str, content: bytes | None) -> dict[str, list[str]]:
         """Also notes the source's specs."""
         name, columns = source if content else source + MARKER, ["point_id", "status"]
-        with self._reading(name):
+        with reading(self.location, name):
             if content:
                 reader = opened_part(content, "key_rates")
                 self._note_specs(reader.schema, name)
                 return pa.concat_tables(each.select(columns) for each in pieces(reader)).to_pydict()
-            with self._parquet(name) as file:
+            with opened_parquet(self.location, name) as file:
                 self._note_specs(file.schema_arrow, name)
                 return file.read(columns, use_threads=False).to_pydict()
 
@@ -128,32 +148,35 @@ class StoredFiles:
             yield from pieces(opened_part(content, table))
             return
         size = 256 if table == "certificates" else 8192
-        with self._parquet(f"{source}{table}.parquet") as file:
+        with opened_parquet(self.location, f"{source}{table}.parquet") as file:
             for group in range(file.num_row_groups):
                 if is_kept and not of_points(file.read_row_group(group, ["point_id"]), is_kept):
                     continue
                 yield from map(pa.table, file.iter_batches(size, [group], use_threads=False))
 
-    @contextmanager
-    def _parquet(self, name: str) -> Iterator[pq.ParquetFile]:
-        with self.location.files.open_input_file(self.location.path(name)) as stream:
-            # Unbuffered, each column of each row group would be a request to a store.
-            yield pq.ParquetFile(
-                stream, page_checksum_verification=True, pre_buffer=not self.location.is_local
-            )
 
-    @contextmanager
-    def _reading(self, name: str) -> Iterator[None]:
-        where = f"{self.location.label}/{name}"
-        try:
-            yield
-        except FileNotFoundError:
-            raise UnreadableFileError(f"{where}: is missing") from None
-        except (OSError, KeyError, pa.ArrowException) as error:
-            cause = " ".join(str(error).split())
-            if self.location.is_busy(error):
-                raise StoreBusyError(f"{where}: cannot be read: {cause}") from None
-            raise UnreadableFileError(f"{where}: is damaged or cannot be read: {cause}") from None
+@contextmanager
+def opened_parquet(location: Location, name: str) -> Iterator[pq.ParquetFile]:
+    with location.files.open_input_file(location.path(name)) as stream:
+        # Unbuffered, each column of each row group would be a request to a store.
+        yield pq.ParquetFile(
+            stream, page_checksum_verification=True, pre_buffer=not location.is_local
+        )
+
+
+@contextmanager
+def reading(location: Location, name: str) -> Iterator[None]:
+    """Turns a failure to read the named file into an error that names it."""
+    where = f"{location.label}/{name}"
+    try:
+        yield
+    except FileNotFoundError:
+        raise UnreadableFileError(f"{where}: is missing") from None
+    except (OSError, KeyError, pa.ArrowException) as error:
+        cause = " ".join(str(error).split())
+        if location.is_busy(error):
+            raise StoreBusyError(f"{where}: cannot be read: {cause}") from None
+        raise UnreadableFileError(f"{where}: is damaged or cannot be read: {cause}") from None
 
 
 def of_points(rows: pa.Table, is_kept: Callable[[str], bool]) -> pa.Table:
@@ -167,4 +190,5 @@ def of_points(rows: pa.Table, is_kept: Callable[[str], bool]) -> pa.Table:
 def files_of(location: Location) -> dict[str, FileState]:
     # Parts are listed first: one that is merged meanwhile is then in the tables.
     files = location.listing(PARTS) | location.listing()
-    return {name: state for name, state in files.items() if name.endswith((".parquet", PACKED))}
+    endings = (".parquet", PACKED, STAGED)
+    return {name: state for name, state in files.items() if name.endswith(endings)}

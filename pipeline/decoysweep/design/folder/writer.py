@@ -15,13 +15,16 @@ import pyarrow as pa
 from decoysdp.errors import DecoyError, InputError
 from decoysweep.common.store.kinds import holds_log
 from decoysweep.common.store.location import Location
-from decoysweep.common.store.lock import writer_lock
+from decoysweep.common.store.lock import run_holding, writer_lock
 from decoysweep.common.store.retry import StoreBusyError, with_backoff
 from decoysweep.design.folder.merge import drop_orphans, merge_parts, write_tables
 from decoysweep.design.folder.packed import PACKED, Packed, part_of
 from decoysweep.design.folder.schema import SCHEMAS, latest_last, make_metadata
+from decoysweep.design.folder.staging import SharedFolder
 from decoysweep.design.folder.stored_files import PARTS, StoredFiles
+from decoysweep.design.folder.task_merge import merge_in_tasks
 from decoysweep.errors import FolderBusyError, StorageError
+from decoysweep.parallel.pools import Pool
 
 _FLUSH_SECONDS = 2.0
 _FLUSH_BYTES = 4 * 2**20
@@ -33,6 +36,8 @@ _MERGE_SECONDS = 15.0
 _MERGE_PAUSE_PER_POINT = 0.005
 # Points that come faster than this leave the driver no time for a merge before the last one.
 _MOST_POINTS_PER_SECOND = 1000
+# Below this the driver merges as quickly alone.
+_LEAST_POINTS_FOR_TASKS = 5000
 _log = logging.getLogger(__name__)
 
 
@@ -69,7 +74,10 @@ class Writer:
             )
         if not found.sources and holds_log(location):
             raise InputError(f"{location.label}: holds a log; give the sweep a folder of its own")
-        drop_orphans(location)
+        for part in found.incomplete:
+            _log.warning(f"{location.label}: {part} lacks a staged file, so it is dropped")
+            location.delete(part)
+        drop_orphans(location, {name for names in found.staged.values() for name in names})
         self.stored = found.statuses
         self._metadata = make_metadata(latest_last(found.specs + specs))
 
@@ -80,8 +88,21 @@ class Writer:
         self._failure: BaseException | None = None
         self._next_merge = time.monotonic() + _MERGE_PAUSE_PER_POINT * len(self.stored)
         self._began, self._added = time.monotonic(), 0
+        self._unmerged: set[str] = set()  # the parts of this run that name staged files
+        self._shared: SharedFolder | None = None
+        self._has_staged = False
         self._merger: threading.Thread | None = None
         self._storer = self._in_background(self._keep_storing)
+
+    def share(self) -> SharedFolder:
+        """What workers need to stage their rows in the folder."""
+        if self._shared is None:
+            location, run = self._location, run_holding(self._location)
+            self._confirm_lock()
+            self._shared = SharedFolder(
+                location.root if location.is_local else location.address, str(run)
+            )
+        return self._shared
 
     def add(self, batches: list[Packed]) -> None:
         """Queue finished points. Raises if storing earlier ones has failed."""
@@ -111,22 +132,57 @@ class Writer:
         prefix = f"{_new_part()}."
         write_tables(self._location, prefix, rows_of, self._metadata, self._confirm_lock)
 
+    def merge_on(self, pool: Pool, check_stop: Callable[[], None]) -> None:
+        """Once all points are added, do a large last merge in tasks, if workers see the folder."""
+        self._finish_storing()
+        if not self._has_staged or len(self.stored) + self._added < _LEAST_POINTS_FOR_TASKS:
+            return
+        try:
+            self._unmerged.difference_update(
+                merge_in_tasks(
+                    self._location,
+                    self.share(),
+                    self._metadata,
+                    self._confirm_lock,
+                    pool,
+                    check_stop,
+                )
+            )
+        except FolderBusyError:
+            raise
+        except DecoyError as error:
+            _log.info(f"the last merge goes on without the workers: {error}")
+
     def close(self) -> None:
+        self._finish_storing()
+        # A failure that has passed costs nothing, and one that lasts comes again here.
+        self._merge_here()
+        if self._unmerged:
+            raise StorageError(
+                f"{self._location.label}: files that workers wrote are gone from {PARTS}/; "
+                "running again computes their points"
+            )
+        self._confirm_lock()
+        drop_orphans(self._location)
+        if not self._location.is_local:
+            # A store that refused a write may have refused its removal too.
+            self._location.drop_unfinished()
+
+    def _finish_storing(self) -> None:
         with self._changed:
             self._is_closing = True
             self._changed.notify_all()
         self._storer.join()
         if self._unsaved:
             self._store(self._unsaved, pauses=())
+            self._unsaved = []
         if self._merger:
             self._merger.join()
-        # A failure that has passed costs nothing, and one that lasts comes again here.
-        merge_parts(self._location, self._metadata, self._confirm_lock)
-        self._confirm_lock()
-        drop_orphans(self._location)
-        if not self._location.is_local:
-            # A store that refused a write may have refused its removal too.
-            self._location.drop_unfinished()
+
+    def _merge_here(self) -> None:
+        self._unmerged.difference_update(
+            merge_parts(self._location, self._metadata, self._confirm_lock)
+        )
 
     def _keep_storing(self) -> None:
         due = 0.0
@@ -160,23 +216,34 @@ class Writer:
     def _store(self, batches: list[Packed], pauses: tuple[float, ...]) -> None:
         name, content = _new_part() + PACKED, part_of(batches, self._metadata)
 
-        def put() -> None:
-            for pause in pauses:
-                try:
-                    return self._location.put(name, content)
-                except StoreBusyError:
-                    raise
-                except StorageError:
-                    time.sleep(pause)
+        def commit() -> None:
+            self._confirm_lock()
             self._location.put(name, content)
 
-        with_backoff(put)
+        def commit_with_pauses() -> None:
+            for pause in pauses:
+                try:
+                    return commit()
+                except (StoreBusyError, FolderBusyError):
+                    raise
+                except DecoyError:
+                    time.sleep(pause)
+            commit()
+
+        if any(each.staged for each in batches):
+            self._has_staged = True
+            self._unmerged.add(name)
+        try:
+            with_backoff(commit_with_pauses)
+        except BaseException:
+            self._unmerged.discard(name)
+            raise
 
     def _merge(self) -> None:
         """The parts hold every point, so the sweep goes on without this merge if need be."""
         started = time.monotonic()
         try:
-            merge_parts(self._location, self._metadata, self._confirm_lock)
+            self._merge_here()
         except FolderBusyError:
             raise
         except DecoyError as error:

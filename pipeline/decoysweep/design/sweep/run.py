@@ -66,12 +66,25 @@ def run_sweep(
 ) -> SweepReport:
     """Compute the spec's points that `out` does not hold yet, failed ones included.
 
-    The work goes to a private local Ray with `workers` cores, to the running cluster at `address`,
-    or, with `use_ray=False`, to this process. If this process is connected to a Ray already, that
-    one is used. With none of these given, a sweep that is plainly shorter than Ray's start runs in
-    one child process. `progress` is called with the points done and the total. What the sweep waits
-    for goes to the `decoysweep` logger at level INFO, and a faulty node at level WARNING. Ctrl-C
-    and SIGTERM raise a KeyboardInterrupt once the finished points are stored.
+    Give at most one of `workers`, `address` and `use_ray=False`. With none, the work goes to the
+    Ray that this process is connected to, or else to a private local one. A sweep that is plainly
+    shorter than Ray's start runs in one child process. What the sweep waits for goes to the
+    `decoysweep` logger at level INFO, and a faulty node at level WARNING.
+
+    Args:
+        spec: A spec's YAML file, or a mapping of its keys.
+        out: The results folder: a path, or an s3:// or gs:// address.
+        workers: The number of cores for a private local Ray.
+        address: The head of a running cluster, as HOST:PORT or "auto".
+        use_ray: If false, the points are computed in this process.
+        progress: Called with the number of points that are done, and the total.
+
+    Returns:
+        The numbers of points in the spec, computed and failed. `read_table` gives their rows.
+
+    Raises:
+        FolderBusyError: Another run is writing to `out`.
+        KeyboardInterrupt: After Ctrl-C or SIGTERM, once the finished points are stored.
     """
     started = time.monotonic()
     checked = load_spec(spec)
@@ -112,18 +125,29 @@ def run_sweep(
             ranges, nodes = try_without_ray(ranges, costs, keep, interrupts), 1
         if computed < missing:
             try:
-                for finished in Scheduler(pool(), ranges, costs):
+                for finished in Scheduler(
+                    pool(), ranges, costs, writer.share() if use_ray else None
+                ):
                     keep(finished)
             except KeyboardInterrupt:
                 # A stopped job is killed three seconds later, so this comes before Ray ends.
                 writer.flush()
                 raise
             nodes = len(getattr(pool(), "nodes", [None]))
+            writer.merge_on(pool(), interrupts.check)
     return SweepReport(total, computed, failed, nodes, time.monotonic() - started)
 
 
 def estimate_sweep(spec: SpecSource, *, out: FolderName | None = None) -> SweepEstimate:
-    """Solve a few of the points in this process, and scale up. Nothing is written."""
+    """Estimate a sweep's cost by solving a few of its points in this process. Nothing is written.
+
+    Args:
+        spec: A spec's YAML file, or a mapping of its keys.
+        out: A results folder, whose points then count as done.
+
+    Returns:
+        The number of points left, with their semidefinite programs and seconds on one core.
+    """
     checked = load_spec(spec)
     if "mosek" in checked.values("solver"):
         require("mosek")

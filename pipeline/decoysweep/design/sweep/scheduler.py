@@ -12,6 +12,7 @@ from typing import Any
 
 from decoysdp.steps import Job, Steps
 from decoysweep.design.folder.packed import Packed, pack
+from decoysweep.design.folder.staging import SharedFolder
 from decoysweep.design.sweep.task_sizes import Costs
 from decoysweep.inputs.specs.grid_range import GridRange, Kind, kind_of
 from decoysweep.keyrate.point import rows
@@ -29,6 +30,11 @@ def solve_batch(points: GridRange) -> tuple[Packed, float]:
     solved = solve_points(list(points))
     seconds = time.perf_counter() - started
     return pack(solved), seconds
+
+
+def _with_staging(batch: Job, folder: SharedFolder) -> tuple[Packed, float]:
+    packed, seconds = batch()
+    return folder.stage(packed), seconds
 
 
 @dataclass
@@ -55,8 +61,16 @@ class _Unsent:
 
 
 class Scheduler:
-    def __init__(self, pool: Pool, ranges: Iterable[GridRange], costs: Costs | None = None) -> None:
-        self._pool, self._costs = pool, costs or Costs()
+    """Given a `folder`, workers write the bulk of their rows there themselves."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        ranges: Iterable[GridRange],
+        costs: Costs | None = None,
+        folder: SharedFolder | None = None,
+    ) -> None:
+        self._pool, self._costs, self._folder = pool, costs or Costs(), folder
         self._unsent: deque[_Unsent] = deque()
         for points in filter(None, ranges):
             first = next(iter(points))
@@ -108,8 +122,11 @@ class Scheduler:
             self._pending[self._pool.submit(job)] = (waiting, place)
 
     def _quick(self, points: GridRange, kind: Kind) -> Steps[list[Packed]]:
+        job = Job(solve_batch, (points,))
+        if self._folder:
+            job = Job(_with_staging, (job, self._folder))
         try:
-            [(packed, seconds)] = yield [Job(solve_batch, (points,))]
+            [(packed, seconds)] = yield [job]
         except Exception as error:
             if len(points) == 1:
                 return [pack([rows.unsolved(each, "failed", str(error), 0.0) for each in points])]
