@@ -8,12 +8,19 @@ from decoysweep.design.folder.schema import POINT_COLUMNS
 
 def in_order(table: pa.Table) -> pa.Table:
     """A value that was searched for or derived is a result, and has no say in the order."""
-    keys = {name: comparable(table[name]) for name in (*POINT_COLUMNS, "point_id")}
-    for name, key in keys.items():
-        is_searched = pc.match_substring_regex(keys["optimised_settings"], rf"\b{name}\b")
-        if pc.any(is_searched).as_py():
-            keys[name] = pc.if_else(is_searched, None, key)
-    keys["pulses"] = pc.if_else(pc.is_valid(table["sifted_bits"]), None, table["pulses"])
+    settings = comparable(table["optimised_settings"])
+    kinds = pc.unique(settings)
+    keys = {}
+    for name in (*POINT_COLUMNS, "point_id"):
+        key = table[name]
+        if name == "pulses":
+            key = pc.if_else(pc.is_valid(table["sifted_bits"]), None, key)
+        searching = kinds.filter(pc.match_substring_regex(kinds, rf"\b{name}\b"))
+        if len(searching):
+            keys[name] = pc.if_else(pc.is_in(settings, searching), None, comparable(key))
+        # Most parameters are the same throughout, and comparing them would be most of the work.
+        elif name == "point_id" or not key[1:].equals(key[:-1]):
+            keys[name] = comparable(key)
     return table.take(pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]))
 
 
