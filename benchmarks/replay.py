@@ -2,25 +2,21 @@
 
 import os
 import random
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from decoysweep.design.folder.packed import Packed, pack_tables
-from decoysweep.design.folder.schema import to_tables
-from decoysweep.inputs.parameters.point import make_point
-from decoysweep.inputs.specs.grid_range import GridRange
-from decoysweep.keyrate.point.point_graph import solve_points
-from decoysweep.keyrate.point.records import PointRows
+from either_layout import Packed, PointRows, load_spec, pack_tables, solve_points, to_tables
 
 # The variable that holds the seconds which a point is to claim, so that batches have a real size.
 POINT_SECONDS = "REPLAYED_POINT_SECONDS"
 SETTINGS = {"q": 0.9564}
 
 
-def replayed_batch(grid_range: GridRange) -> tuple[Packed, float]:
+def replayed_batch(grid_range: Iterable[Any]) -> tuple[Packed, float]:
     points = list(grid_range)
     own = {
         "point_id": pa.array([point.point_id for point in points]),
@@ -47,7 +43,7 @@ def _tables(points: int) -> dict[str, pa.Table]:
 
 @cache
 def _real_rows() -> PointRows:
-    return solve_points([make_point(SETTINGS | {"distance_km": 100})])[0]
+    return solve_points(list(load_spec(SETTINGS | {"distance_km": 100})))[0]
 
 
 def _jittered(value: Any) -> Any:
