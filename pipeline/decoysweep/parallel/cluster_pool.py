@@ -15,7 +15,7 @@ _TRIES = 3
 _MOST_LOSSES = 12  # with those that may not be the job's fault
 _LOOK_SECONDS = 2.0
 _QUIET_SECONDS = 60.0
-_ROLL_CALL_SECONDS = 60.0
+_PROBE_SECONDS = 60.0
 # A core is worth booting for this much work.
 _SECONDS_PER_NEW_CORE = 60.0
 _MOST_CORES_ASKED_FOR = 5000
@@ -40,7 +40,7 @@ class ClusterPool:
         self._cluster, self._can_grow = cluster, can_grow
         self._health = NodeHealth(cluster)
         self._sent: dict[Hashable, _Task] = {}
-        self._accused: list[_Task] = []
+        self._suspect: list[_Task] = []
         self._cores: int | None = None
         self._wanted_cores = 0
         self._next_look = 0.0
@@ -104,23 +104,23 @@ class ClusterPool:
         task.loss, task.losses = loss, task.losses + 1
         if loss.cause != "gone":
             task.tries += 1
-            is_due = time.monotonic() > self._health.called_at + _ROLL_CALL_SECONDS
-            if is_due and not self._health.is_calling:
-                self._health.call_roll()
+            is_due = time.monotonic() > self._health.probed_at + _PROBE_SECONDS
+            if is_due and not self._health.is_probing:
+                self._health.probe_all()
         if task.tries < _TRIES and task.losses < _MOST_LOSSES:
             self._send(task)
         else:
-            self._accused.append(task)
+            self._suspect.append(task)
 
     def _given_up(self) -> list[tuple[Hashable, Any]]:
         """A job that is always lost is at fault only once the nodes have been tested since."""
-        if not self._accused or self._health.is_calling:
+        if not self._suspect or self._health.is_probing:
             return []
-        if any(task.began > self._health.called_at for task in self._accused):
-            self._health.call_roll()
+        if any(task.began > self._health.probed_at for task in self._suspect):
+            self._health.probe_all()
             return []
         failed: list[tuple[Hashable, Any]] = []
-        for task in self._accused:
+        for task in self._suspect:
             assert task.loss
             if self._health.to_blame - task.avoided and task.losses < _MOST_LOSSES:
                 task.tries = 0
@@ -128,7 +128,7 @@ class ClusterPool:
             else:
                 where = f" on node {self._health.name(task.loss.node)}" if task.loss.node else ""
                 failed.append((task, TaskCrashedError(task.loss.reason + where)))
-        self._accused = []
+        self._suspect = []
         return failed
 
     def _look(self) -> None:
@@ -145,7 +145,7 @@ class ClusterPool:
             _log.info(f"workers have joined; CPUs: {self._cores}")
         for handle, task in self._sent.items():
             # The only nodes that a choosy retry would take may have gone.
-            is_choosy = task.losses and (task.cpus > 1 or task.avoided - self._health.unfit.keys())
+            is_choosy = task.losses and (task.cpus > 1 or task.avoided - self._health.faulty.keys())
             if is_choosy and max(self._sizes_for(task), default=0) < task.cpus:
                 self._cluster.cancel(handle)
 

@@ -23,7 +23,7 @@ class Done:
 
 
 @dataclass(frozen=True)
-class Unfit:
+class Faulty:
     """The node cannot do the work, for a reason that is not the job's."""
 
     node: str
@@ -39,7 +39,7 @@ class Lost:
     node: str | None = None
 
 
-Outcome = Done | Unfit | Lost
+Outcome = Done | Faulty | Lost
 
 
 class Cluster(typing.Protocol):

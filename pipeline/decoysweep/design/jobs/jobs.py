@@ -31,7 +31,7 @@ _FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class JobStatus(ShownInNotebooks):
-    """`state` is pending, running, succeeded, failed or stopped."""
+    """`state` is pending, running, succeeded, failed or stopped, and `detail` the latest news."""
 
     job_id: str
     state: str
@@ -39,9 +39,16 @@ class JobStatus(ShownInNotebooks):
 
 
 def submit_sweep(spec: SpecSource, *, address: str, out: FolderName) -> str:
-    """Start the sweep on the cluster whose dashboard is at `address`, and give the job's id.
+    """Start a sweep on a Ray cluster, and return at once.
 
-    Submitting to the same `out` again resumes.
+    Args:
+        spec: A spec's YAML file, or a mapping of its keys.
+        address: The URL of the cluster's dashboard.
+        out: The results folder, which remembers the job. Submitting to it again resumes. The job
+            writes to an s3:// or gs:// address itself, and `fetch_results` fills a local folder.
+
+    Returns:
+        The job's id on the cluster.
     """
     checked, location = load_spec(spec), Location(out)
     if (size := len(checked.text.encode())) > MAX_BYTES:
@@ -68,14 +75,30 @@ def submit_sweep(spec: SpecSource, *, address: str, out: FolderName) -> str:
 
 
 def job_status(folder: FolderName, *, address: str | None = None) -> JobStatus:
-    """The state of the job last submitted for this folder. `address` overrides the stored one."""
+    """Ask after the job that was last submitted for a folder.
+
+    Args:
+        folder: The folder that was given to `submit_sweep` as `out`.
+        address: The dashboard's URL, if it has moved since then.
+
+    Returns:
+        The job's state, with the points done or what it waits for.
+    """
     record = _record(Location(folder))
     with jobs_client(address or record["address"]) as client:
         return _status(client, record["job_id"])
 
 
 def stop_job(folder: FolderName, *, address: str | None = None) -> JobStatus:
-    """Stop the folder's job. Finished points stay stored."""
+    """Stop a folder's job. Its finished points stay stored.
+
+    Args:
+        folder: The folder that was given to `submit_sweep` as `out`.
+        address: The dashboard's URL, if it has moved since then.
+
+    Returns:
+        The job's state once it has ended, or after a minute.
+    """
     record = _record(Location(folder))
     with jobs_client(address or record["address"]) as client:
         client.stop_job(record["job_id"])
@@ -86,9 +109,15 @@ def stop_job(folder: FolderName, *, address: str | None = None) -> JobStatus:
 def fetch_results(
     folder: FolderName, *, address: str | None = None, to: FolderName | None = None
 ) -> int:
-    """Merge the job's points so far into `to`, or into the folder, and give their number.
+    """Merge the points that a folder's job has stored so far into local tables.
 
-    Before the job's first point that is 0, and nothing is written.
+    Args:
+        folder: The folder that was given to `submit_sweep` as `out`.
+        address: The dashboard's URL, if it has moved since then.
+        to: Another results folder, to take the points in place of `folder`.
+
+    Returns:
+        The number of the job's points. Before its first that is 0, and nothing is written.
     """
     location = Location(folder)
     if not location.is_local:

@@ -6,11 +6,11 @@ from functools import cache
 import ray
 
 from decoysweep.common.machine_faults import described
-from decoysweep.parallel.nodes import Done, Unfit
+from decoysweep.parallel.nodes import Done, Faulty
 from decoysweep.parallel.pools import guarded
 
 
-def run_task(self_test: bytes, job: bytes | None) -> Done | Unfit:
+def run_task(self_test: bytes, job: bytes | None) -> Done | Faulty:
     """Both are pickled jobs. With no job, the worker only tests itself afresh."""
     node = _node()
     try:
@@ -22,7 +22,7 @@ def run_task(self_test: bytes, job: bytes | None) -> Done | Unfit:
             _check_once(self_test)
             return Done(node, None if job is None else guarded(pickle.loads(job)))
     except Exception as error:
-        return Unfit(node, described(error))
+        return Faulty(node, described(error))
 
 
 @cache
