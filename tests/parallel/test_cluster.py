@@ -15,6 +15,8 @@ from dawdling import slow_spec
 from decoysweep import read_table, run_sweep
 from helpers import DATA, ROOT, command, started, wait_until, written
 
+pytestmark = pytest.mark.slow
+
 SPEC = """# $(touch marker) `touch marker` ' "
 q: [0.9564, 1]
 tagging: fock
@@ -164,6 +166,25 @@ def test_a_joined_driver_ships_ones_own_protocol(cluster, tmp_path):
     )
     result = command("run", spec, "--out", tmp_path / "out", "--address", cluster.address)
     assert result.returncode == 0 and read_table(tmp_path / "out")["key_rate"][0] > 0, result
+
+
+def test_workers_stage_their_rows_and_merge_them_in_tasks(cluster, tmp_path, expected):
+    script = f"""
+import decoysweep
+from decoysweep.design.folder import task_merge, writer
+from decoysweep.design.sweep.task_sizes import Costs
+Costs.batch_size = lambda *_: 21
+writer._LEAST_POINTS_FOR_TASKS = writer._MOST_POINTS_PER_SECOND = task_merge._SHARE_BYTES = 0
+# The driver can now merge nothing but key_rates by itself.
+writer.merge_parts = lambda *_: []
+task_merge._encode = None
+decoysweep.run_sweep("spec.yaml", out="out", address={cluster.address!r})
+"""
+    written(tmp_path / "spec.yaml", SPEC)
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert not list(tmp_path.glob("out/parts/*"))
+    assert_same_rates(read_table(tmp_path / "out"), expected)
+    assert set(decoysweep.verify(tmp_path / "out", use_ray=False)["verdict"]) == {"passed"}
 
 
 def test_a_wrong_token_and_another_version_get_one_line(cluster, tmp_path):

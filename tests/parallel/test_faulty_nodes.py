@@ -14,7 +14,7 @@ from decoysweep.errors import TaskCrashedError
 from decoysweep.inputs.specs.spec import load_spec
 from decoysweep.parallel import cluster_pool, node_health
 from decoysweep.parallel.cluster_pool import ClusterPool
-from decoysweep.parallel.nodes import Done, Lost, Node, Unfit
+from decoysweep.parallel.nodes import Done, Lost, Node, Faulty
 from decoysweep.parallel.ordered import in_order
 from helpers import ROOT
 
@@ -24,7 +24,7 @@ def sound(node, number, cpus):
 
 
 def lacking(node, number, cpus):
-    return Unfit(node, "ModuleNotFoundError: No module named 'scipy'")
+    return Faulty(node, "ModuleNotFoundError: No module named 'scipy'")
 
 
 def crashing(node, number, cpus):
@@ -87,7 +87,7 @@ def test_faulty_nodes_are_named_and_cost_no_job(caplog, fault, faulty):
     assert fault is starved or {node for node, _ in cluster.runs[-30:]} == {"a"}
 
 
-def test_a_node_that_breaks_just_after_a_roll_call_costs_no_job():
+def test_a_node_that_breaks_just_after_a_round_of_probes_costs_no_job():
     def breaking(node, number, cpus):
         return (crashing if number == 0 or len(cluster.runs) > 60 else sound)(node, number, cpus)
 
@@ -106,7 +106,7 @@ def test_with_no_sound_node_the_work_stops_and_names_one(fault, words):
 
 def test_a_licence_that_no_node_has_is_the_solvers_error():
     with pytest.raises(SolverUnavailableError, match=r"host-a.*PTON"):
-        results(Pretended(a=lambda node, *_: Unfit(node, "SolverUnavailableError: no PTON")))
+        results(Pretended(a=lambda node, *_: Faulty(node, "SolverUnavailableError: no PTON")))
 
 
 @pytest.mark.parametrize("fault", [crashing, starved, lambda *_: Lost("gone", "NodeDiedError")])
