@@ -19,6 +19,7 @@ def pip(verb, *arguments):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.slow
 def test_an_installed_copy_runs_a_bundled_example(tmp_path, source):
     if source == "wheel":
         pip("wheel", "--wheel-dir", tmp_path, ROOT)

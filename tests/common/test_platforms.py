@@ -35,6 +35,7 @@ def test_a_copy_may_be_silent_for_longer_than_pyarrow_would_wait(s3, bucket, opt
     assert list(location.listing()) == ["table"]
 
 
+@pytest.mark.slow
 def test_both_clients_take_keys_from_the_address_and_the_endpoint_from_the_environment(
     s3, monkeypatch
 ):

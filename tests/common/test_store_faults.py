@@ -67,6 +67,7 @@ def throttled(s3, bucket, monkeypatch):
     return lambda name: Location(bucket(name))
 
 
+@pytest.mark.slow
 def test_a_run_and_its_readers_outlast_a_slow_down_of_every_kind_of_request(s3, throttled, batches):
     location, seen = throttled("slow"), Counter()
 
@@ -90,6 +91,7 @@ def test_a_run_and_its_readers_outlast_a_slow_down_of_every_kind_of_request(s3, 
 
 
 @pytest.mark.parametrize("refusal", [SLOW_DOWN, DENIED])
+@pytest.mark.slow
 def test_a_sweep_goes_on_without_an_optional_merge(
     s3, throttled, batches, monkeypatch, caplog, refusal
 ):
@@ -106,6 +108,7 @@ def test_a_sweep_goes_on_without_an_optional_merge(
     assert len(read_table(location.address)) == 3 and not location.listing("parts")
 
 
+@pytest.mark.slow
 def test_a_store_that_stays_busy_is_a_storage_failure_and_no_bad_input(
     s3, throttled, cli, monkeypatch
 ):
@@ -115,6 +118,7 @@ def test_a_store_that_stays_busy_is_a_storage_failure_and_no_bad_input(
     assert outcome.status == 1 and "SLOW_DOWN" in outcome.err and outcome.err.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_a_table_too_large_for_one_copy_is_renamed_in_pieces(s3, bucket, monkeypatch):
     monkeypatch.setattr(s3, "most_copied_bytes", 2**20)
     monkeypatch.setattr(buckets, "_PIECE_BYTES", 5 * 2**20)
@@ -186,6 +190,7 @@ def test_a_disk_with_no_room_to_merge_keeps_every_point(tmp_path, batches, monke
 @pytest.mark.parametrize(
     ("place", "differs"), [("s3", "pid_namespace"), ("s3", "boot"), ("disk", "boot")]
 )
+@pytest.mark.slow
 def test_a_twin_with_the_same_host_name_keeps_its_lease_while_it_lives(
     bucket, tmp_path, monkeypatch, place, differs
 ):
@@ -218,6 +223,7 @@ def test_a_twin_with_the_same_host_name_keeps_its_lease_while_it_lives(
 
 
 @pytest.mark.parametrize("place", ["disk", "s3"])
+@pytest.mark.slow
 def test_a_reader_goes_on_through_more_merges_than_it_has_retries(
     bucket, tmp_path, batches, monkeypatch, place
 ):
@@ -258,6 +264,7 @@ def test_a_point_that_is_cut_between_two_batches_is_resumed_at_its_next_row(
     assert read_table(tmp_path, table="yields").equals(whole)
 
 
+@pytest.mark.slow
 def test_verify_proves_each_row_once_while_merges_remove_its_parts(tmp_path, batches):
     location, reported = Location(tmp_path), []
     put_parts(location, batches[:36])

@@ -49,6 +49,7 @@ def put_part(location, number, batches):
     location.put(f"parts/{number}{PACKED}", part_of(batches, METADATA))
 
 
+@pytest.mark.slow
 def test_s3_resumes_and_has_one_writer(bucket, cli, monkeypatch):
     out = bucket("sweep")
     assert run_sweep(SPEC, out=out, use_ray=False).computed == 2
@@ -66,6 +67,7 @@ def test_s3_resumes_and_has_one_writer(bucket, cli, monkeypatch):
 
 
 @pytest.mark.parametrize("victim", [PACKED, "key_rates.parquet", "yields.parquet"])
+@pytest.mark.slow
 def test_a_merge_between_a_readers_head_and_get_is_no_damage(s3, bucket, batches, victim):
     location = Location(out := bucket(f"race{victim}"))
     put_part(location, 1, batches[:2])
@@ -85,6 +87,7 @@ def test_a_merge_between_a_readers_head_and_get_is_no_damage(s3, bucket, batches
     assert s3.before_request is None
 
 
+@pytest.mark.slow
 def test_a_small_file_that_goes_between_head_and_get_is_absent(s3, bucket):
     location = Location(bucket("lease"))
     location.put(lock.LOCK, b"held")
@@ -92,6 +95,7 @@ def test_a_small_file_that_goes_between_head_and_get_is_absent(s3, bucket):
     assert location.read(lock.LOCK) is None
 
 
+@pytest.mark.slow
 def test_a_part_with_any_byte_changed_is_refused_or_reads_the_same(tmp_path, batches, monkeypatch):
     monkeypatch.setattr("decoysweep.design.folder.snapshot._RETRY_PAUSES", ())
     put_part(Location(tmp_path), 1, batches[:2])
@@ -107,6 +111,7 @@ def test_a_part_with_any_byte_changed_is_refused_or_reads_the_same(tmp_path, bat
     assert refused > 20
 
 
+@pytest.mark.slow
 def test_adding_never_waits_for_the_store_until_too_much_is_unsaved(
     s3, bucket, batches, monkeypatch
 ):
@@ -135,6 +140,7 @@ def test_adding_never_waits_for_the_store_until_too_much_is_unsaved(
     assert len(set(uploads)) == 2 and len(uploads) <= 6 and len(read_table(out)) == 6
 
 
+@pytest.mark.slow
 def test_points_are_stored_while_a_merge_is_stuck(s3, bucket, batches):
     released, merging = threading.Event(), threading.Event()
 
@@ -156,6 +162,7 @@ def test_points_are_stored_while_a_merge_is_stuck(s3, bucket, batches):
 
 
 @pytest.mark.parametrize("refusals", [2, 4, 1000])
+@pytest.mark.slow
 def test_a_refused_write_is_tried_again_and_a_lasting_refusal_stops_the_run(
     s3, bucket, batches, monkeypatch, refusals
 ):
@@ -191,6 +198,7 @@ def test_parts_that_the_first_release_left_unmerged_are_taken_in(tmp_path):
 
 # What flock does on Lustre by default, on NFS with no lock daemon, and where locks end at the node.
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, None])
+@pytest.mark.slow
 def test_with_poor_file_locks_another_nodes_run_blocks_only_while_it_lives(
     tmp_path, cli, monkeypatch, number
 ):

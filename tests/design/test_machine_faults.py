@@ -12,6 +12,7 @@ from fragile import fragile_spec
 from helpers import started, wait_until, written
 
 
+@pytest.mark.slow
 def test_a_point_that_kills_its_process_in_a_short_sweep_fails_alone(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("FAULT", "kill")
     outcome = cli("run", fragile_spec(tmp_path, [0, 50, 100]), "--out", tmp_path / "out")
@@ -21,6 +22,7 @@ def test_a_point_that_kills_its_process_in_a_short_sweep_fails_alone(cli, tmp_pa
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_short_sweeps_child_ends_with_its_parent(tmp_path, monkeypatch, number):
     monkeypatch.setenv("FAULT", "hang")
     driver = started("run", fragile_spec(tmp_path, [50]), "--out", tmp_path / "out")
@@ -40,6 +42,7 @@ def test_a_short_sweeps_child_ends_with_its_parent(tmp_path, monkeypatch, number
         ("raise ValueError('dtype size changed')", "dtype size", ["--no-ray"]),
     ],
 )
+@pytest.mark.slow
 def test_a_package_that_does_not_load_stops_the_sweep_and_fails_no_point(
     cli, tmp_path, monkeypatch, text, words, options
 ):

@@ -46,6 +46,7 @@ class Death(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_dying_between_any_two_file_operations_loses_nothing(tmp_path, monkeypatch):
     spec = SPEC | {"distance_km": [0, 10, 20]}
     points = solve_points(list(load_spec(spec)))
@@ -84,6 +85,7 @@ def test_dying_between_any_two_file_operations_loses_nothing(tmp_path, monkeypat
     assert moment > 10
 
 
+@pytest.mark.slow
 def test_sigkill_at_several_moments_then_the_same_table(tmp_path):
     spec = slow_spec(tmp_path, 30)
     out, earlier = tmp_path / "out", pd.DataFrame(columns=["point_id", "seconds"])
@@ -123,6 +125,7 @@ def test_a_signal_stores_what_has_finished(tmp_path, number):
     assert signal.getsignal(number) == handler
 
 
+@pytest.mark.slow
 def test_a_write_that_the_system_refuses_leaves_earlier_results_whole(tmp_path, small_sweep):
     folder = shutil.copytree(small_sweep, tmp_path / "out")
     before = pd.read_parquet(folder / "key_rates.parquet")

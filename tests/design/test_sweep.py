@@ -99,6 +99,7 @@ def test_a_fault_in_one_point_is_a_failed_row_that_is_tried_again(
     assert list(read_table(tmp_path)["status"]) == ["ok"] * 3
 
 
+@pytest.mark.slow
 def test_a_changed_protocol_of_ones_own_is_not_reused(tmp_path):
     from helpers import command
 

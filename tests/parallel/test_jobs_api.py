@@ -67,6 +67,7 @@ def dashboard(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("answers", [0, 2, 3])
 @pytest.mark.parametrize("verb", ["status", "stop", "fetch", "submit"])
+@pytest.mark.slow
 def test_a_dashboard_that_falls_silent_gets_one_line(
     cli, dashboard, tmp_path, monkeypatch, verb, answers
 ):
@@ -84,6 +85,7 @@ def test_a_fetch_before_the_first_point_says_so_and_writes_nothing(cli, dashboar
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["head", "job.json"]
 
 
+@pytest.mark.slow
 def test_in_a_bucket_a_job_with_no_point_differs_from_a_wrong_address(cli, bucket, tmp_path):
     assert cli("fetch", bucket("early")).is_one_line_error("no job was submitted")
     record = {"address": "http://127.0.0.1:1", "job_id": "decoysweep-0", "name": "name"}

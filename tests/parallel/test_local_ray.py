@@ -20,6 +20,8 @@ from decoysweep import read_table, verify
 from fragile import fragile_spec
 from helpers import ROOT, command, reference_rows, started, wait_until, written
 
+pytestmark = pytest.mark.slow
+
 
 def is_running(process):
     with suppress(psutil.NoSuchProcess):

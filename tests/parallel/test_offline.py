@@ -26,6 +26,7 @@ from decoysweep.parallel.ray_cluster.local import loopback_guard
 from helpers import ROOT, written
 
 
+@pytest.mark.slow
 def test_cluster_yaml_is_valid_and_overrides_the_unsafe_defaults():
     import ray
     from ray.autoscaler._private.util import prepare_config, validate_config
@@ -76,6 +77,7 @@ def test_a_folder_travels_in_checked_pieces(small_sweep, tmp_path, monkeypatch):
             transfer.receive(lambda _, damaged=damaged: damaged, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_setup_outlasts_a_busy_apt(tmp_path):
     stand_ins = {
         # The lists are locked twice, and then the packages once.
@@ -119,6 +121,7 @@ def test_the_slurm_recipe_fails_unless_the_sweep_succeeds(tmp_path, srun, status
         run_slurm_recipe(tmp_path, srun, status)
 
 
+@pytest.mark.slow
 def test_the_slurm_recipe_names_its_head_as_slurm_does_and_suits_rays_parser(tmp_path):
     from ray.scripts.scripts import start
     from ray.scripts.symmetric_run import symmetric_run
@@ -152,6 +155,7 @@ def test_a_spec_too_large_for_a_job_is_refused_before_it_is_sent(tmp_path, close
         )
 
 
+@pytest.mark.slow
 def test_the_guard_reaches_what_ray_starts_and_leaves_this_process_alone(tmp_path):
     before = dict(os.environ)
     show = [sys.executable, "-c", "import json, os; print(json.dumps(dict(os.environ)))"]

@@ -58,6 +58,7 @@ def restless():
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_four_threads_give_the_results_of_one(small_sweep, tmp_path, restless):
     counts = written(tmp_path / "counts.csv", decoysweep.example("simulated-bases"))
     table = decoysweep.read_table(small_sweep)
@@ -88,6 +89,7 @@ def test_four_threads_give_the_results_of_one(small_sweep, tmp_path, restless):
     assert process_state() == before
 
 
+@pytest.mark.slow
 def test_the_first_calls_may_come_from_four_threads():
     script = """
 from concurrent.futures import ThreadPoolExecutor
