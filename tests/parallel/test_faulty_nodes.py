@@ -14,7 +14,7 @@ from decoysweep.errors import TaskCrashedError
 from decoysweep.inputs.specs.spec import load_spec
 from decoysweep.parallel import cluster_pool, node_health
 from decoysweep.parallel.cluster_pool import ClusterPool
-from decoysweep.parallel.nodes import Done, Lost, Node, Faulty
+from decoysweep.parallel.nodes import Done, Faulty, Lost, Node
 from decoysweep.parallel.ordered import in_order
 from helpers import ROOT
 

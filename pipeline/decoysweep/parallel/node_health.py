@@ -9,7 +9,7 @@ from collections.abc import Hashable
 
 from decoysdp.errors import SolverUnavailableError
 from decoysweep.errors import ClusterError
-from decoysweep.parallel.nodes import Cluster, Done, Lost, Node, Outcome, Faulty
+from decoysweep.parallel.nodes import Cluster, Done, Faulty, Lost, Node, Outcome
 
 _ANSWER_SECONDS = 120.0
 _MOST_FRUITLESS_ROUNDS = 3
