@@ -8,7 +8,8 @@ from helpers import written
 @pytest.mark.parametrize("command", ["show", "export", "report"])
 def test_a_spec_in_place_of_its_results_is_named(cli, tmp_path, command):
     spec = written(tmp_path / "link.yaml", "loss_db: 10")
-    out = () if command == "show" else ("--out", tmp_path / "out.html")
+    name = "out.csv" if command == "export" else "out.html"
+    out = () if command == "show" else ("--out", tmp_path / name)
     assert cli(command, spec, *out).is_one_line_error("link.yaml: is a file", "`run`")
 
 
@@ -25,11 +26,11 @@ def test_one_point_is_no_plural(cli, tmp_path):
 
 
 def test_the_list_of_commands_cuts_no_summary_short(cli):
-    commands = " ".join(cli("--help").out.partition("Commands:")[2].split())
+    commands = " ".join(cli("--help").out.partition("Design a link:")[2].split())
     assert "with no plan made beforehand." in commands and "..." not in commands
 
 
 def test_the_help_of_key_says_what_must_be_stated(cli):
     text = " ".join(cli("key", "--help").out.split())
-    for flag in ("--z-probability", "--decoy-probabilities", "--test-fraction"):
-        assert "A key needs it" in text.partition(f"{flag} VALUE")[2].partition(" --")[0]
+    for flag in ("--z-probability VALUE", "--decoy-probabilities LIST", "--test-fraction VALUE"):
+        assert "A key needs it" in text.partition(flag)[2].partition(" --")[0]
