@@ -29,6 +29,7 @@ class Reading:
     # The design, from the settings, a spec or a plan. It serves where the table is silent.
     pulses: float | None = None
     intensities: tuple[float, ...] = ()  # the signal's, and then the decoys' from the faintest up
+    ranged_decoys: tuple[float, ...] = ()  # a spec's, faintest first, if it has ranges by decoy
     signal_intensity: float | None = None
     decoy_probabilities: tuple[float, ...] | None = None  # from the faintest up
     z_probability: float | None = None
