@@ -103,7 +103,6 @@ def test_lists_by_decoy_follow_the_typed_order(size):
     assert rate(vacuum, weak) == pytest.approx(rate(weak, vacuum), rel=1e-3)
     assert rate((0, *weak[1:]), (0.1, *vacuum[1:])) < 0.5 * rate(vacuum, weak)
     if size == "asymptotic":
-        assert rate(vacuum, (0.5, 0.1, 0.9, 0.5), weak) == rate(vacuum, weak)
         assert rate(vacuum, (0.1, 0.1, 0, 0), weak) == rate(vacuum, weak)
 
 
@@ -130,6 +129,15 @@ def test_a_sweep_a_saved_plan_and_the_book_agree(tmp_path, settings, groups):
     by_book = key_from_counts(counts, spec=settings)["key_length"][0]
     assert by_plan == pytest.approx(expected, rel=0.03)
     assert 0.85 * by_plan < by_book < 1.005 * by_plan
+
+
+def test_in_the_limit_a_decoy_at_the_signal_leaves_with_its_tolerance():
+    link = LINK | {"pulses": "asymptotic", "decoy_tolerances": [0.02, 0.1]}
+    row, plan = solved(link | {"decoy_intensities": [0.1, 0.6]})
+    more = {"decoy_intensities": [0.6, 0.5, 0.1], "decoy_tolerances": [0.1, 0.9, 0.02]}
+    same, plan = solved(link | more)
+    verified(same, plan)
+    assert same["key_rate"] == row["key_rate"] > 0
 
 
 def test_many_phases_are_as_good_as_continuous_ones():
@@ -201,6 +209,10 @@ def test_the_search_attenuates_a_source_and_never_brightens_it():
             "built-in protocols",
         ),
         ({"loss_db": 1, "patterning": 0.01, "decoy_method": "povm"}, "with patterning, use joint"),
+        (
+            {"loss_db": 1, "signal_intensity": [0.5, 0.25], "decoy_patterning": [0, 0.01]},
+            "equals the signal",
+        ),
         ({"loss_db": 1, "g2": 0, "decoy_method": "lp"}, "with g2, use joint"),
         ({"loss_db": 1, "dark_count": [0, 1e-3], "dark_count_max": 1e-6}, "leaves out"),
         (LINK | {"decoy_method": "lim"}, "q must be 1"),

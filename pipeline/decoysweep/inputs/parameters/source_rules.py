@@ -79,6 +79,11 @@ def check_levels(values: Mapping[str, Any], decoys_are_in: str) -> None:
 def sort_decoys(values: dict[str, Any]) -> None:
     """For an asymptotic rate. A repeated decoy counts once, with the wider of its ranges."""
     typed = _decoys(values)
+    if "decoy_patterning" in values and values["signal_intensity"] in typed:
+        raise InputError(
+            "decoy_patterning: an asymptotic rate leaves out a decoy that equals the signal, and "
+            "would lose its patterning; take that decoy out"
+        )
     values["decoy_intensities"] = distinct = tuple(sorted(set(typed)))
     for name in values.keys() & {*RANGES_BY_DECOY}:
         if len(values[name]) == len(typed):  # or else a table of counts has the decoys

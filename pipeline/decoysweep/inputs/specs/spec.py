@@ -38,7 +38,7 @@ _FREE = (
 
 # But for these keys.
 _BOUND_BY = {
-    "signal_intensity": {"g2", "signal_intensity_max"},
+    "signal_intensity": {"g2", "signal_intensity_max", "decoy_patterning"},
     "dark_count": {"dark_count_min", "dark_count_max"},
     "detector_efficiency": {"detector_tolerance"},
 }

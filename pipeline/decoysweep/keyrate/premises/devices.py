@@ -59,12 +59,13 @@ def _light(settings: Settings) -> Iterator[Premise]:
 def _preparation(settings: Settings) -> Iterator[Premise]:
     has_patterning = not all(is_ideal(x, settings.get(x)) for x in _of(Assumption.PATTERNING))
     has_coherence = settings["q"] != 1 or settings.get("discrete_phases") is not None
-    rounds = ", but for patterning," if has_patterning else ""
-    yield (
-        Assumption.PREPARATION,
+    errors = (
         f"{_ranges(settings, Assumption.PREPARATION)} Any errors are fixed before the block, and "
-        f"depend neither on the phase nor{rounds} on other rounds' settings.",
+        "depend neither on the phase nor on other rounds' settings."
     )
+    if has_patterning:
+        errors = f"Apart from patterning: {errors[0].lower()}{errors[1:]}"
+    yield Assumption.PREPARATION, errors
     modes = "Each state lies within the two stated modes, and is alike at all intensities."
     if has_coherence:
         modes += " " + _ranges(settings, Assumption.MODES)
@@ -153,7 +154,7 @@ def _ranges(settings: Settings, assumption: Assumption) -> str:
         wide, exact = [*dict.fromkeys((followed, *wide))], [x for x in exact if x != followed]
     sentences = [f"With {_stated(values, name)}, {RANGES[name].premise}." for name in wide]
     if exact:
-        ideals = ", and ".join(f"{RANGES[name].if_ideal} ({name} 0)" for name in exact)
+        ideals = "; ".join(f"{RANGES[name].if_ideal} ({name} 0)" for name in exact)
         sentences.append(f"{ideals[0].upper()}{ideals[1:]}.")
     return " ".join(sentences)
 
