@@ -59,6 +59,9 @@ benchmark: $(VENV)/.dev
 	$(BIN)/python benchmarks/large_folders.py
 	$(BIN)/python benchmarks/log_reading.py
 	$(BIN)/python benchmarks/log_scoring.py
+	$(BIN)/python benchmarks/live_scoring.py
+	$(BIN)/python benchmarks/trace_reading.py
+	$(BIN)/python benchmarks/between_bounds.py
 	$(BIN)/python benchmarks/explain_speed.py
 
 install: $(VENV)/.installed

@@ -64,8 +64,9 @@ class Round:
     @cached_property
     def shifts(self) -> Array:
         """(levels, lags): the share by which an earlier round's level may move an intensity."""
-        shifts = np.outer(self._by_level("patterning", "decoy_patterning"), self.patterning_lags)
-        return shifts[:, : np.flatnonzero(shifts.any(axis=0)).max(initial=-1) + 1]
+        shares = self._by_level("patterning", "decoy_patterning")
+        lags = any(shares) * (np.flatnonzero(self.patterning_lags).max(initial=-1) + 1)
+        return np.outer(shares, self.patterning_lags[:lags])
 
     @property
     def lags(self) -> int:

@@ -77,7 +77,7 @@ class Source:
         return len(self.shifts[0])
 
     def span(self, level: int, intensity: float) -> Span:
-        mean = within(intensity, "an intensity", 0, 100)
+        mean = within(intensity, "an intensity", 0, 100 if self.g2 is None else 1)
         spread = self.tolerances[level] * mean + self.floor
         low = (mean - spread) * math.prod(1 - x for x in self.shifts[level])
         high = (mean + spread) * math.prod(1 + x for x in self.shifts[level])
@@ -144,7 +144,7 @@ def source_of(row: Row, levels: int) -> Source:
     return Source(
         q=q,
         phases=phases and int(phases),
-        g2=None if g2 is None else within(g2, "g2"),
+        g2=None if g2 is None else within(g2, "g2", 0, 1),
         tolerances=by_level("intensity_tolerance", "decoy_tolerances"),
         floor=within(row.get("intensity_floor") or 0, "intensity_floor"),
         shifts=shifts,
@@ -211,6 +211,6 @@ def _class_chances(mean: arb, first: int, step: int, size: int) -> list[arb]:
 
     That last one times e^μ bounds the sum of itself and all later ones.
     """
-    demand(step <= 10_000, "discrete_phases is in range")
+    demand(step <= 65_536, "discrete_phases is in range")
     photons = range(first, size + step, step)
     return [arb(1), *(mean ** (n - first) * arb.fac_ui(first) / arb.fac_ui(n) for n in photons[1:])]
