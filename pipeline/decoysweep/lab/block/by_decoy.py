@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from decoysdp.errors import InputError
 from decoysdp.finite.rounds import Round
+from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.inputs.parameters.source_rules import RANGES_BY_DECOY
 from decoysweep.keyrate.plans.key_plan import KeyPlan
 
@@ -14,6 +16,21 @@ def in_the_order(settings: Mapping[str, Any], places: Sequence[int]) -> dict[str
     """Those of the ranges by decoy that are set, with the items at these places."""
     lists = {name: settings[name] for name in RANGES_BY_DECOY if settings.get(name) is not None}
     return {name: tuple(values[place] for place in places) for name, values in lists.items()}
+
+
+def check_same_decoys(ranged: Sequence[float], intensities: Sequence[float]) -> None:
+    """A spec's ranges go to a table's decoys by rank, so each must be the decoy that it means.
+
+    `intensities` are the table's: the signal's, and then the decoys' from the faintest up.
+    """
+    for level, stated in enumerate(ranged[: len(intensities) - 1], 1):
+        distances = [abs(each - stated) for each in intensities]
+        if distances[level] > min(distances):
+            raise InputError(
+                f"spec: has ranges for the decoys {as_in_a_spec(ranged)}, but the counts have the "
+                f"signal {intensities[0]:g} and the decoys {as_in_a_spec(intensities[1:])}; give "
+                "the spec the intensities that the link ran with"
+            )
 
 
 def faintest_first(plan: KeyPlan) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from decoysweep.inputs.parameters.values import checked_setting
 from decoysweep.keyrate.plans.settings import ADDED_SETTINGS
 from decoysweep.lab.block.by_decoy import is_within_range
 from decoysweep.lab.block.cautions import warn
-from decoysweep.lab.block.spec_settings import spec_settings
+from decoysweep.lab.block.spec_settings import FromSpec, spec_settings
 
 if TYPE_CHECKING:
     from decoysweep.keyrate.plans.key_plan import KeyPlan
@@ -41,11 +41,9 @@ def settings_and_reading(
     given = checked_settings(settings, confidence, is_finite)
     if is_finite and plan is None and given.get("alice_cutoff"):
         warn("alice_cutoff: is not used, since each plan finds its own")
-    designed: dict[str, Any] = {}
-    intensities: tuple[float, ...] = ()
-    caveats: list[str] = []
-    if (spec := keywords.get("spec")) is not None:
-        designed, intensities, caveats = spec_settings(spec, given, plan is not None)
+    spec = keywords.get("spec")
+    stated = FromSpec() if spec is None else spec_settings(spec, given, plan is not None)
+    designed, intensities = stated.settings, stated.intensities
     known = designed | given
     if "patterning_lags" in given and plan is None and not lags_of(known):
         warn("patterning_lags: changes nothing, since patterning and decoy_patterning are 0")
@@ -64,6 +62,7 @@ def settings_and_reading(
     reading = replace(
         checked_reading(keywords),
         intensities=intensities,
+        ranged_decoys=stated.ranged_decoys,
         bob_follows_alice=is_bb84 and "bob_z_probability" not in known and plan is None,
         **design,
     )
@@ -72,7 +71,7 @@ def settings_and_reading(
         used = {k: v for k, v in used.items() if not (PARAMETERS[k].needs_size or k == "pulses")}
     from_spec = [f"{name} {_in_words(value)}" for name, value in designed.items() if name in used]
     notes = (f"From the spec: {', '.join(from_spec)}.",) if from_spec else ()
-    return used, replace(reading, notes=(*notes, *(f"Of the spec: {x}." for x in caveats)))
+    return used, replace(reading, notes=(*notes, *(f"Of the spec: {x}." for x in stated.caveats)))
 
 
 def has_bobs_z(protocol: str, device_text: str | None) -> bool:

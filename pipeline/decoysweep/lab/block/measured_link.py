@@ -11,12 +11,14 @@ from decoysdp.finite.rounds import Round
 from decoysdp.numerics.linalg import Array
 from decoysdp.protocols import Protocol
 from decoysweep.inputs.counts import CountsFile
+from decoysweep.inputs.counts.reading import Reading
 from decoysweep.inputs.counts.table import Table
 from decoysweep.inputs.parameters.point import Point, checked_value, resolved_point
 from decoysweep.keyrate.plans import classes
 from decoysweep.keyrate.plans.settings import round_of
 from decoysweep.keyrate.point.no_key import evident_cause
 from decoysweep.lab.block import sent_probabilities
+from decoysweep.lab.block.by_decoy import check_same_decoys
 from decoysweep.lab.block.cautions import warn
 from decoysweep.lab.block.given_settings import has_bobs_z
 from decoysweep.lab.block.multi_clicks import lacks_cross_clicks
@@ -83,7 +85,9 @@ def set_up(
     values = _point_values(file, given, is_finite)
     point = resolved_point(values, has_levels=False)
     protocol = point.build_protocol()
-    table = signal_first(file.table(protocol, unrecorded), given.get("signal_intensity"))
+    table = signal_first(
+        file.table(protocol, unrecorded), given.get("signal_intensity"), file.reading
+    )
 
     notes: tuple[str, ...] = ()
     if point.decoy_method == "joint" or not _fits_intervals(table, protocol):
@@ -92,7 +96,9 @@ def set_up(
             notes = _take_z_from_the_table(values, table, point)
         point = resolved_point(values, has_levels=False)
         protocol = point.build_protocol()
-        table = signal_first(file.table(protocol, unrecorded), given.get("signal_intensity"))
+        table = signal_first(
+            file.table(protocol, unrecorded), given.get("signal_intensity"), file.reading
+        )
         if "z_probability" in given and (
             found := sent_probabilities.disagreement(table.levels, protocol, confidence)
         ):
@@ -130,7 +136,7 @@ def key_levels(table: Table, protocol: Protocol) -> Array:
     return found
 
 
-def signal_first(table: Table, signal: float | None) -> Table:
+def signal_first(table: Table, signal: float | None, reading: Reading) -> Table:
     levels = sorted(table.levels, key=lambda level: (level.intensity, level.pulses, level.name))
     named = [level for level in levels if signal is None or signal in level.intensities]
     if not named:
@@ -138,6 +144,7 @@ def signal_first(table: Table, signal: float | None) -> Table:
         raise InputError(f"signal_intensity: the counts have {listed}, not {signal}")
     checked_value("signal_intensity", named[-1].intensity)
     levels.remove(named[-1])
+    check_same_decoys(reading.ranged_decoys, [each.intensity for each in (named[-1], *levels)])
     return replace(table, levels=(named[-1], *levels))
 
 

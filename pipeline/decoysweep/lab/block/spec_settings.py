@@ -1,6 +1,7 @@
 """What the spec that designed a link says of its blocks."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from decoysdp.errors import InputError
@@ -20,11 +21,15 @@ _OF_THE_CHANNEL = ("distance_km", "loss_db")
 _OF_THE_RECEIVER = ("x_fraction", "bob_z_probability")  # no table shows them
 
 
-def spec_settings(
-    source: SpecSource, given: Mapping[str, Any], has_plan: bool
-) -> tuple[dict[str, Any], tuple[float, ...], list[str]]:
-    """The settings that `given` leaves to the spec, its intensities with the signal's first, and
-    what the proof says of its detectors."""
+@dataclass(frozen=True)
+class FromSpec:
+    settings: dict[str, Any] = field(default_factory=dict)  # those that no flag gives
+    intensities: tuple[float, ...] = ()  # the signal's first
+    ranged_decoys: tuple[float, ...] = ()  # those that its lists by decoy are for, faintest first
+    caveats: tuple[str, ...] = ()  # what the proof says of its detectors
+
+
+def spec_settings(source: SpecSource, given: Mapping[str, Any], has_plan: bool) -> FromSpec:
     spec = load_spec(source)
     point = next(iter(spec))
     is_trusted = trusts_dark_counts(point.protocol, point.device_text)
@@ -89,7 +94,9 @@ def spec_settings(
         if name not in overruled
         and (name in ("pulses", "decoy_probabilities") or not PARAMETERS[name].shown_by_counts)
     }
-    return settings, intensities, caveats(point)
+    is_ranged = settings.keys() & {*RANGES_BY_DECOY} and "decoy_intensities" not in searched
+    ranged_decoys = tuple(sorted(point.decoy_intensities)) if is_ranged else ()
+    return FromSpec(settings, intensities, ranged_decoys, tuple(caveats(point)))
 
 
 def _dark_range(point: Point, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def stated_scheme(
     device = _of_the_device(given)
     point = device_point(file, device)
     protocol = point.build_protocol()
-    table = signal_first(as_read, given.get("signal_intensity"))
+    table = signal_first(as_read, given.get("signal_intensity"), file.reading)
     pooled = classes.is_pooled(table, protocol)
     listed = sent_probabilities.listed_chances(table, protocol)
     if listed is not None and not pooled:
