@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from decoysdp.errors import InputError
+from decoysweep.common.version import __version__
 
 FORMAT = 2
 MAX_BLOCKS = 1_000_000  # in a folder, whose tables are held in memory
@@ -92,6 +93,7 @@ def sealed(rows: Iterable[Mapping[str, Any]], settings: str) -> pa.Table:
 
 def with_metadata(table: pa.Table, settings: str, notes: Iterable[str] = ()) -> pa.Table:
     metadata = {_FORMAT_KEY: str(FORMAT), _SETTINGS_KEY: settings, _NOTES_KEY: "\n".join(notes)}
+    metadata[b"decoysweep.package_versions"] = json.dumps({"decoysweep": __version__})
     return table.replace_schema_metadata(metadata)
 
 
