@@ -1,5 +1,7 @@
 """The q that a trace of phases gives, against lasers whose q is known."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -71,6 +73,20 @@ def test_uneven_steps_get_no_key_at_all():
     rng = np.random.default_rng(6)
     found = of(bench.steps(rng, 50_000, 4, 0.05, [0.35, 0.15, 0.35, 0.15]), rng)
     assert found.spec == {} and "4 uneven" in found.withheld
+
+
+@pytest.mark.parametrize("pulses, noise", [(10_000, 0), (200_000, 0.2)])
+@pytest.mark.parametrize("places", [[0, 1.4, 3.2, 4.9], 0.97 * np.pi / 4 * np.arange(8)])
+def test_steps_that_are_out_of_place_are_counted_and_get_no_key(places, pulses, noise):
+    rng = np.random.default_rng(16)
+    found = of(rng.choice(places, pulses), rng, noise)
+    assert found.spec == {} and found.measured["steps"] == len(places)
+
+
+def test_even_steps_say_what_ripple_could_go_unseen():
+    rng, chances = np.random.default_rng(17), (1 + 0.1 * np.cos(np.pi / 4 * np.arange(8))) / 8
+    (assumed,) = of(bench.steps(rng, 50_000, chances=chances), rng).assumptions.values()
+    assert 10 < int(re.search(r"takes q = 1. A ripple of (\d+)%", assumed[1])[1]) < 35
 
 
 def test_lasers_that_obey_neither_model_get_nothing():

@@ -72,7 +72,7 @@ def drift_length(tally: PhaseTally) -> int | None:
 
 
 def odd_harmonic(tally: PhaseTally, gain: float) -> int | None:
-    """The harmonic that is farthest from a normal phase's, if one is too far.
+    """The first of the harmonics that are farthest from a normal phase's, if any is too far.
 
     The instrument keeps at least `gain` of the first harmonic.
     """
@@ -83,9 +83,8 @@ def odd_harmonic(tally: PhaseTally, gain: float) -> int | None:
     excess = np.maximum(sizes - highest, lowest - sizes) - noise_level(tally, HARMONICS)
     if not (excess > 0).any():
         return None
-    # With no noise, every multiple of a number of steps is as strong as the first.
-    alike = excess >= excess.max() - noise_level(tally) - _BLUR * orders
-    return int(orders[np.argmax(alike & (excess > 0))])
+    # Multiples of a number of steps are as strong as it is, and uneven steps may line up later.
+    return int(orders[np.argmax(excess >= excess.max() / 2)])
 
 
 def are_steps(tally: PhaseTally, harmonic: int) -> bool:
@@ -94,10 +93,19 @@ def are_steps(tally: PhaseTally, harmonic: int) -> bool:
 
 
 def are_even(tally: PhaseTally, steps: int) -> bool:
-    """Even steps that are drawn independently leave no lower harmonic, over one pulse or two."""
-    orders = np.arange(1, steps)
+    """Even steps that are drawn independently leave only multiples of their number.
+
+    A step that is out of place shows more in the higher harmonics.
+    """
+    orders = np.arange(1, max(steps, min(3 * steps, seen_harmonics(tally))))
+    orders = orders[orders % steps > 0]
     is_flat = (tally.harmonics[orders] < noise_level(tally, HARMONICS) + _BLUR * (orders - 1)).all()
     return bool(is_flat and tally.two_pulses < _two_pulse_noise(tally))
+
+
+def unseen_ripple(tally: PhaseTally, gain: float) -> float:
+    """The depth a of a ripple 1 + a cos φ that the visibility, which is a²/4, leaves open."""
+    return min(2 * math.sqrt((tally.harmonics[1] + noise_level(tally)) / gain), 1)
 
 
 def fitting_models(tally: PhaseTally, gain: float, risk: float) -> list[str]:

@@ -66,6 +66,9 @@ def of_phases(
                 "The steps are exactly even and equally likely, each is drawn independently, and "
                 "the noise does not depend on the step. The trace agrees, but cannot prove it: "
                 "uneven steps with no noise give no key.",
+                "A spec with discrete_phases and no q takes q = 1. A ripple of "
+                f"{models.unseen_ripple(tally, gain):.0%} in the steps' probabilities could go "
+                "unseen here, and would lower q by as much. State the q that your driver warrants.",
             )
     if not withheld:
         qs = {model: q_from_visibility(bound, phase_model=model) for model in fitting}
@@ -75,7 +78,7 @@ def of_phases(
         likely = estimate if estimate > models.noise_level(tally) else 0.0
         needed = {q: _pulses_for(q, model, likely, margin, contrast, tally.pulses) for q in wanted}
         measured |= {"q": qs[model], "models": fitting, "pulses_needed": needed}
-        which = "Both models fit, and the lower q is" if len(qs) > 1 else "Only one model fits:"
+        which = "Both models fit, and the safer is" if len(qs) > 1 else "Only one model fits:"
         notes.append(f"{which} {model}, with q = {_down(qs[model])}.")
         if model == models.WALK:
             notes.append(f"In a spec with patterning, q is {_down(q_given_midpoints(bound))}.")
@@ -109,9 +112,10 @@ def _objection(
     """Why the trace gives no q, if it gives none, and the number of any discrete steps."""
     harmonic = models.odd_harmonic(tally, gain)
     if harmonic and models.are_steps(tally, harmonic):
-        kind = "discrete" if models.are_even(tally, harmonic) else "uneven or dependent discrete"
+        is_even = models.are_even(tally, harmonic)
+        kind = f"{harmonic}" if is_even else f"about {harmonic} uneven or dependent"
         return (
-            f"No q: the phase takes {harmonic} {kind} steps, or the trace was rounded to them. "
+            f"No q: the phase takes {kind} discrete steps, or the trace was rounded to them. "
             "Steps can have q = 0 however low their visibility is."
         ), harmonic
     if length := models.drift_length(tally):
@@ -145,6 +149,8 @@ def _objection(
 
 def _instrument(trace: Trace, tally: PhaseTally, contrast: float) -> str:
     words = f"The instrument's own visibility is at least {contrast:.3g}"
+    if contrast == 1:
+        words = "The instrument is perfect"
     if tally.port:
         words += ", the port reads 0 in the dark, and its readings stay in the range that was seen"
     if trace.form is QUADRATURES:
