@@ -75,6 +75,13 @@ def test_what_the_ranges_cost_with_lists_in_the_specs_order(folder):
     assert every == pytest.approx(decoysweep.key_rate(**BLOCK, **found.spec).key_length, rel=1e-3)
 
 
+def test_keys_that_must_leave_the_spec_are_named(folder):
+    def notes(**keys):
+        return " ".join(characterise(folder / "phases.npy", LINK | keys).notes)
+
+    assert "replace the spec's own q, so delete" in notes(q=0.99) and "delete" not in notes()
+
+
 def test_a_refused_point_is_shown_in_place_of_a_cost(folder):
     found = characterise(folder / "phases.npy", LINK | {"decoy_method": "lp"})
     assert found.costs[0].key > 0 and found.costs[1].key is None

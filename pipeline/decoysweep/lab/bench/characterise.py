@@ -11,7 +11,13 @@ from decoysweep.common.threads import one_thread
 from decoysweep.inputs.specs.spec import SpecSource, load_spec
 from decoysweep.inputs.traces.forms import INTENSITIES
 from decoysweep.inputs.traces.trace import Trace, TraceSource
-from decoysweep.lab.bench.costs import costs_of, is_stated, stated_in, wider_in_spec
+from decoysweep.lab.bench.costs import (
+    clashes_in_spec,
+    costs_of,
+    is_stated,
+    stated_in,
+    wider_in_spec,
+)
 from decoysweep.lab.bench.intensities import of_intensities
 from decoysweep.lab.bench.intensity_tally import MAX_LAGS
 from decoysweep.lab.bench.level_ranges import Stated
@@ -83,9 +89,9 @@ def characterise(
                 found = of_phases(opened, confidence, instrument_visibility, wanted)
     if settings is None:
         return found
-    notes = (*found.notes, *wider_in_spec(found.spec, settings))
     # So that the keys can be appended to the spec, in which none may be repeated.
     keys = {name: x for name, x in found.spec.items() if not is_stated(name, x, settings)}
+    notes = (*found.notes, *wider_in_spec(found.spec, settings), *clashes_in_spec(keys, settings))
     return replace(found, spec=keys, notes=notes, costs=costs_of(found.spec, settings))
 
 

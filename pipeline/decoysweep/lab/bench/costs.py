@@ -38,7 +38,7 @@ def costs_of(suggested: Mapping[str, Any], settings: Mapping[str, Any]) -> tuple
     groups: list[tuple[str, ...]] = [group for group in _GROUPS if group[0] in keys]
     if not groups:
         return ()
-    replaced = {*keys, *(("q", *_LASER) if groups[0] in _GROUPS[:2] else ())}
+    replaced = _replaced(keys)
     base = {name: value for name, value in settings.items() if name not in replaced}
     base |= {name: keys[name] for name in _LEVELS if name in keys}
     if groups != [_LASER]:
@@ -50,6 +50,19 @@ def costs_of(suggested: Mapping[str, Any], settings: Mapping[str, Any]) -> tuple
     if not (whole := costs[0].key):
         return tuple(costs)
     return tuple(x if x.key is None else replace(x, share_lost=1 - x.key / whole) for x in costs)
+
+
+def _replaced(suggested: Mapping[str, Any]) -> set[str]:
+    """The keys that cannot stay in a spec beside the suggested ones."""
+    if "visibility" in suggested:
+        return {*suggested, "q", "discrete_phases"}
+    return {*suggested, *(_LASER if "discrete_phases" in suggested else ())}
+
+
+def clashes_in_spec(printed: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:
+    """A note on what must leave the spec before the printed keys are appended to it."""
+    names = ", ".join(name for name in settings if name in _replaced(printed))
+    return [f"These keys replace the spec's own {names}, so delete that from it."] * bool(names)
 
 
 def _cost(keys: tuple[str, ...], settings: Mapping[str, Any]) -> Cost:
