@@ -1,5 +1,7 @@
 """The patterning and the ranges that a trace of intensities gives, against known sources."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -106,6 +108,43 @@ def test_a_true_vacuum(noise, share):
     assert found.spec["decoy_patterning"][0] == share
     assert noise * 3 <= found.spec["intensity_floor"] <= noise * 7
     assert ("assumed, not measured" in str(found.assumptions)) == bool(noise)
+
+
+@pytest.mark.parametrize(
+    "offset, names",
+    [(x, ["signal", "decoy", "vacuum"]) for x in (0.1, -0.1)]
+    + [(0.3, [0.5, 0.1, 0]), (0.015, [0, 1, 2]), (-0.015, [0, 1, 2])],
+)
+def test_a_photodiodes_offset_hides_no_patterning_and_no_light(offset, names):
+    levels, truth = np.array([0.5, 0.1, 0]), np.array([[0.01], [0.03], [0]])
+    trace = patterned(np.random.default_rng(12), 100_000, truth, 0, 1e-5, levels)
+    trace = {"level": np.array(names)[trace["level"]], "energy": trace["energy"] + 3.5 * offset}
+    found = characterise(trace, signal_intensity=None if names[0] == 0.5 else 0.5)
+    spec = found.spec
+    stated = np.array([spec["patterning"], spec["decoy_patterning"][1]])
+    assert (truth[:2, 0] <= stated).all() and (stated < 1.05 * truth[:2, 0]).all()
+    vacuum, decoy = spec["decoy_intensities"]
+    reading = abs(offset) / (1 + truth[0, 0] * (PUSH @ CHANCES) + max(offset, 0))
+    assert vacuum == 0 and spec["intensity_floor"] >= 0.5 * reading
+    assert abs(decoy - 0.1) <= decoy * spec["decoy_tolerances"][1] + spec["intensity_floor"]
+    assert "photodiode's offset" in str(found.assumptions)
+
+
+def test_patterning_is_given_where_the_scatter_is_too_wide_for_a_spec():
+    trace = patterned(np.random.default_rng(13), 100_000, LATE, 0, 0.15, np.array([0.5, 0.2, 0]))
+    found = characterise(trace)
+    assert "means_only" in found.withheld and "intensity_floor" not in found.spec
+    assert (stated_shifts(found)[:, :3] >= LATE).all()
+    assert not characterise(trace, means_only=True).withheld
+
+
+def test_a_rare_run_of_levels_is_found_or_allowed_for():
+    trace = from_table(np.random.default_rng(14), 6000, rare_context(3))
+    assert characterise(trace).measured["interacting_lags"] == [1, 2, 3]
+    found = characterise(from_table(np.random.default_rng(14), 10_000, rare_context(3), 0.2))
+    allowed = re.search(r"shift the signal by up to ([\d.]*\d)", str(found.assumptions))
+    assert not found.measured["interacting_lags"]
+    assert float(allowed[1]) > max(true_shifts(rare_context(3)))
 
 
 def test_how_far_back_the_keys_reach():

@@ -81,10 +81,9 @@ def characterise(
         print(json.dumps(shown, default=asdict))
     else:
         _say_result(found)
-    if found.withheld and not found.spec:
-        complain(
-            "warning: no keys are suggested, and a spec without them takes the source as perfect"
-        )
+    if found.withheld:
+        which = "some keys are withheld" if found.spec else "no keys are suggested"
+        complain(f"warning: {which}, and a spec without them takes the source as perfect")
     if plot:
         from matplotlib.figure import Figure
 

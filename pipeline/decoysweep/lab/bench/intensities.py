@@ -11,6 +11,7 @@ from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.common.text import shorten
 from decoysweep.inputs.traces.trace import Trace
 from decoysweep.lab.bench import lag_tests, level_ranges, plots
+from decoysweep.lab.bench.dark_reading import faintest_level
 from decoysweep.lab.bench.intensity_keys import IntensityKeys
 from decoysweep.lab.bench.intensity_tally import MAX_LAGS, IntensityTally
 from decoysweep.lab.bench.level_ranges import Stated
@@ -24,10 +25,14 @@ def of_intensities(
     trace: Trace, confidence: float, stated: Stated, lags: int | None, means_only: bool
 ) -> Characterisation:
     tally = IntensityTally(trace)
-    shifts = Shifts(tally, 1 - confidence)
+    means = tally.origin + tally.whole.mean
     if stated.signal is None:
-        stated = _by_labels(tally.levels, shifts.means)
-    order = level_ranges.in_stated_order(shifts.means, stated)
+        stated = _by_labels(tally.levels, means)
+    order = level_ranges.in_stated_order(means, stated)
+    faintest = faintest_level(tally.levels, means, stated)
+    offset = faintest.mean * faintest.is_vacuum
+    tally.origin -= min(offset, 0)
+    shifts = Shifts(tally, 1 - confidence, max(offset, 0))
     _check_means(shifts, order[0])
     labels = [tally.levels[each] for each in order]
     ratios = shifts.means[order] / shifts.means[order[0]]
@@ -42,18 +47,13 @@ def of_intensities(
         "lags_found": shifts.found,
         "interacting_lags": shifts.interacting,
     }
-    shown = ", ".join(
-        f"level {x} at {ratio:.4g}" for x, ratio in zip(labels[1:], ratios[1:], strict=True)
-    )
-    notes = [
-        f"The signal is the level {labels[0]}. Lists by decoy are in this order: {shown} "
-        "of the signal's mean.",
-        _memory(shifts, order[0], count),
-    ]
-    nominal = level_ranges.nominal_ratios(ratios[1:], shifts.interval()[0][order[1:]] > 0, stated)
-    keys = IntensityKeys(shifts, order, [1.0, *nominal], count, stated.signal)
-    withheld = _objection(shifts) or keys.objection(means_only)
+    notes = [_levels(labels, ratios, stated), _memory(shifts, order[0], count)]
+    is_lit = shifts.interval()[0][order[1:]] > 0
+    nominal = level_ranges.nominal_ratios(ratios[1:], is_lit, stated, faintest.is_vacuum)
+    keys = IntensityKeys(shifts, order, [1.0, *nominal], count, stated.signal, faintest)
+    withheld = _objection(shifts) or keys.objection()
     spec, assumptions = ({}, {}) if withheld else keys.suggested(means_only)
+    withheld = withheld or keys.objection_to_ranges(means_only)
     decoys = spec.get("decoy_intensities")
     if decoys and stated.decoys and None not in stated.decoys and decoys != list(stated.decoys):
         notes.append(
@@ -78,9 +78,9 @@ def _by_labels(labels: list[str], means: np.ndarray) -> Stated:
     with suppress(ValueError):
         *decoys, signal = numbers = [float(labels[place]) for place in np.argsort(means)]
         if 0 < signal < 1 and min(decoys) >= 0 and means.max() > 0:
-            is_in_step = np.allclose(
-                np.sort(means) / means.max(), np.divide(numbers, signal), 0, 0.1
-            )
+            offsets = (0, means.min()) if numbers[0] == 0 and np.ptp(means) else (0,)
+            seen = ((np.sort(means) - x) / (means.max() - x) for x in offsets)
+            is_in_step = any(np.allclose(x, np.divide(numbers, signal), 0, 0.1) for x in seen)
             return Stated(signal, tuple(sorted(decoys))) if is_in_step else Stated()
     return Stated()
 
@@ -92,7 +92,8 @@ def _check_means(shifts: Shifts, signal: int) -> None:
         place = high.argmin() if high.min() < 0 else signal
         raise InputError(
             f"the level {shorten(labels[place])} has a mean energy of {shifts.means[place]:.3g}; "
-            "energies must be 0 in the dark, and rise clearly with the light"
+            "energies must be 0 in the dark, and rise clearly with the light, so subtract the "
+            "photodiode's dark reading and check the sign"
         )
     if "signal" in labels and labels[signal] != "signal":
         raise InputError(
@@ -114,6 +115,16 @@ def _objection(shifts: Shifts) -> str:
             "Check whether that memory is the photodiode's, as with AC coupling."
         )
     return ""
+
+
+def _levels(labels: list[str], ratios: np.ndarray, stated: Stated) -> str:
+    shown = ", ".join(f"'{x}' at {y:.4g}" for x, y in zip(labels[1:], ratios[1:], strict=True))
+    words = f"The signal is the level '{labels[0]}'. Over its mean, the decoys are {shown}."
+    if len(labels) > 2:
+        words += " Lists by decoy are in that order."
+        if stated.signal is None:
+            words += " Your decoy_intensities must be too: give the spec to have its order kept."
+    return words
 
 
 def _memory(shifts: Shifts, signal: int, count: int) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.lab.bench import level_ranges
+from decoysweep.lab.bench.dark_reading import Faintest
 from decoysweep.lab.bench.patterning import Shifts, factored
 from decoysweep.lab.bench.result import rounded_up
 
@@ -20,9 +21,10 @@ _MEANS = (
     "its other errors, and to depend on no earlier state or phase."
 )
 _PHOTODIODE = (
-    "The rows are consecutive pulses. The photodiode is linear, reads 0 in the dark, and has no "
-    "memory of its own that hides the source's."
+    "The rows are consecutive pulses. The photodiode is linear, and has no memory of its own "
+    "that hides the source's."
 )
+_SCATTER_ADVICE = "Give signal_intensity, and means_only if the scatter is the photodiode's."
 _SCALE = (
     "The signal's mean is exactly signal_intensity. A trace has no absolute scale, so add the "
     "error of your calibration to each tolerance. The tolerances need the patterning beside them."
@@ -36,8 +38,9 @@ class IntensityKeys:
     nominal: list[float]  # in that order, each level's stated intensity over the signal's
     lags: int
     signal: float | None
+    faintest: Faintest
 
-    def objection(self, means_only: bool) -> str:
+    def objection(self) -> str:
         """Why no spec can cover the trace, or else ""."""
         shifts = self.shifts
         advice = "Take a longer trace, and check that each energy stands in its own pulse's row."
@@ -49,14 +52,20 @@ class IntensityKeys:
                     f"No keys: the patterning of the level {shifts.tally.levels[level]} cannot be "
                     f"bounded under {_WIDEST}. {advice}"
                 )
-        if not self._ranges(means_only)[_FLOOR] <= PARAMETERS[_FLOOR].limits["le"]:
-            return f"No keys: the energies may stray farther than a spec can state. {advice}"
         return ""
+
+    def objection_to_ranges(self, means_only: bool) -> str:
+        """Why the patterning comes with no tolerances and floor, or else ""."""
+        if self._ranges(means_only)[_FLOOR] <= PARAMETERS[_FLOOR].limits["le"]:
+            return ""
+        advice = "Take a longer trace." if means_only else _SCATTER_ADVICE
+        return f"No tolerances or floor: the energies stray farther than a spec can state. {advice}"
 
     def suggested(self, means_only: bool) -> tuple[dict[str, Any], dict[str, tuple[str, ...]]]:
         """The keys, and their assumptions."""
         patterning, unmeasured = self._patterning()
-        spec = self._ranges(means_only) | patterning
+        ranges = {} if self.objection_to_ranges(means_only) else self._ranges(means_only)
+        spec = ranges | patterning
         of_ranges = [_SCALE, self._scatter(means_only)]
         if self.signal:
             decoys = [float(f"{ratio * self.signal:.12g}") for ratio in self.nominal[1:]]
@@ -68,20 +77,23 @@ class IntensityKeys:
                 "which is at most 1. Give signal_intensity to have them written out, with a lower "
                 "floor.",
             )
+        worst = rounded_up(self.shifts.with_any_interaction(self.lags)[self.order[0]], 2)
         reach = (
-            f"No level acts more than {self.lags} pulse{'s' * (self.lags > 1)} later, and lags "
-            "interact only where the test found it. The energies keep to the range that was seen."
+            f"No level acts more than {self.lags} pulse{'s' * (self.lags > 1)} later, and the "
+            "energies keep to the range that was seen. Lags interact only where the test found it. "
+            f"A rare run of levels could escape the test, and shift the signal by up to {worst:g}."
         )
-        return spec, {
-            ", ".join((*TOLERANCES, _FLOOR)): tuple(of_ranges),
-            ", ".join(PATTERNING): (*unmeasured, _MEANS, reach, _PHOTODIODE),
-        }
+        assumptions = {", ".join(ranges): tuple(of_ranges)} if ranges else {}
+        of_patterning = (*unmeasured, _MEANS, reach, _PHOTODIODE, self.faintest.words)
+        return spec, assumptions | {", ".join(PATTERNING): of_patterning}
 
     def _ranges(self, means_only: bool) -> dict[str, Any]:
         low, high = level_ranges.energy_ranges(self.shifts, self.lags, means_only)
         least, most = (each[self.order[0]] for each in self.shifts.interval())
         ends = low[self.order] / most, high[self.order] / least
         (signal, *decoys), floor = level_ranges.tolerances(*ends, self.nominal)
+        if self.faintest.is_vacuum:
+            floor = max(floor, self.faintest.share) - min(self.faintest.share, 0)
         keys = signal, decoys, rounded_up(floor * (self.signal or 1))
         return dict(zip((*TOLERANCES, _FLOOR), keys, strict=True))
 
@@ -108,8 +120,8 @@ class IntensityKeys:
         signal, *decoys = (min(rounded_up(each * (1 + 1e-12)), _WIDEST) for each in shares)
         keys = signal, decoys, [rounded_up(each) for each in strengths]
         return dict(zip(PATTERNING, keys, strict=True)), [
-            f"The level {self.shifts.tally.levels[level]} is too faint for this trace to bound its "
-            f"patterning. Its {_WIDEST} is the most that a spec can state, and is assumed, not "
-            "measured. With a high floor it costs much key, so measure that level with less noise."
+            f"The level '{self.shifts.tally.levels[level]}' is too faint for this trace to bound "
+            f"its patterning. Its {_WIDEST} is the most that a spec can state, and is assumed, "
+            "not measured. For a vacuum that usually costs little key."
             for level in np.array(self.order)[~is_bounded]
         ]

@@ -11,7 +11,7 @@ from decoysweep.lab.bench.intensity_tally import IntensityTally
 # How often the tests find what is not there, which is safe. The first only widens the keys, and
 # the second withholds them. Neither goes by the confidence, or a higher one would blunt the tests.
 FALSE_ALARMS, FALSE_REFUSALS = 1e-3, 1e-6
-_FEWEST_TO_TEST = 20
+_FEWEST_TO_TEST = 5
 # Shifts under this share of a level's mean are rounding.
 _ROUNDING = 1e-9
 

@@ -10,7 +10,7 @@ from decoysweep.lab.bench.patterning import Shifts
 from decoysweep.lab.bench.result import rounded_up
 
 # A faintest level under this share of the signal is an imperfect vacuum.
-_VACUUM_RATIO = 0.02
+VACUUM_RATIO = 0.02
 # A stated decoy this near to the measured one is kept, and its tolerance covers the difference.
 _NEAR = 0.05
 
@@ -21,6 +21,15 @@ class Stated:
 
     signal: float | None = None
     decoys: tuple[float | None, ...] | None = None
+
+    def ratios(self, count: int) -> list[float | None]:
+        """Each of that many decoys over the signal, where both are given."""
+        decoys = self.decoys or [None] * count
+        return [x / self.signal if x is not None and self.signal else None for x in decoys]
+
+
+def is_near(ratio: float, said: float) -> bool:
+    return abs(ratio / said - 1) <= _NEAR
 
 
 def energy_ranges(shifts: Shifts, lags: int, means_only: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -79,16 +88,15 @@ def in_stated_order(means: np.ndarray, stated: Stated) -> list[int]:
     return [signal, *(decoys[rank] for rank in np.argsort(np.argsort(keys, kind="stable")))]
 
 
-def nominal_ratios(ratios: np.ndarray, is_lit: np.ndarray, stated: Stated) -> list[float]:
+def nominal_ratios(
+    ratios: np.ndarray, is_lit: np.ndarray, stated: Stated, has_vacuum: bool
+) -> list[float]:
     """What each decoy's intensity is said to be, over the signal's."""
-    found = []
-    for ratio, lit, given in zip(
-        ratios, is_lit, stated.decoys or [None] * len(ratios), strict=True
-    ):
-        said = given / stated.signal if given is not None and stated.signal else None
-        if said and abs(ratio / said - 1) <= _NEAR:
+    found, offset = [], ratios.min() * has_vacuum
+    for ratio, lit, said in zip(ratios, is_lit, stated.ratios(len(ratios)), strict=True):
+        if said and (is_near(ratio, said) or is_near((ratio - offset) / (1 - offset), said)):
             found.append(said)
-        elif ratio == ratios.min() and (ratio < _VACUUM_RATIO or not lit):
+        elif ratio == ratios.min() and (has_vacuum or ratio < VACUUM_RATIO or not lit):
             found.append(0.0)
         elif not lit:
             raise InputError("two levels cannot be told from darkness; take a longer trace")

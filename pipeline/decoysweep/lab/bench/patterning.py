@@ -17,11 +17,15 @@ _TINY = 1e-9
 
 
 class Shifts:
-    """`estimates`, `lower` and `upper` go by level, and then by lag from 1 to the horizon."""
+    """`estimates`, `lower` and `upper` go by level, and then by lag from 1 to the horizon.
 
-    def __init__(self, tally: IntensityTally, risk: float) -> None:
+    `upper` holds even if up to `offset` of each brighter level's energies is not light.
+    """
+
+    def __init__(self, tally: IntensityTally, risk: float, offset: float = 0) -> None:
         self.tally, self._risk = tally, risk
         self.means = tally.origin + tally.whole.mean
+        self._offsets = offset * (self.means > self.means.min())
         self._explained = lag_tests.explained_variances(tally)
         self.found = lag_tests.acting_lags(tally, lag_tests.FALSE_ALARMS)
         self.interacting = lag_tests.interacting_lags(tally, self.found)
@@ -70,13 +74,21 @@ class Shifts:
         fixed = self.interacting if lag in self.interacting else [lag]
         pooled = [each - 1 for each in self.found if each not in fixed]
         dimming = 2 * (self.estimates * (self.lower > 0))[:, pooled].sum(axis=1)
+        lit = self.means - self._offsets
+        dimming *= np.divide(self.means, lit, out=np.ones_like(lit), where=lit > 0)
         bound = self._worst_shift(lag, fixed) / np.maximum(1 - dimming, _TINY)
         if lag <= self.tally.depth:
             bound = np.minimum(bound, self._worst_shift(lag, sorted({*self.context, lag})))
         return np.minimum(bound, 1)
 
+    def with_any_interaction(self, lags: int) -> np.ndarray:
+        """By level, a bound for all of the first lags that holds however they interact."""
+        fixed = list(range(1, min(lags, self.tally.depth) + 1))
+        return np.max([self._worst_shift(lag, fixed) for lag in fixed], axis=0)
+
     def _worst_shift(self, lag: int, fixed: list[int]) -> np.ndarray:
-        low, high = (np.moveaxis(x, 1 + fixed.index(lag), -1) for x in self.interval(fixed))
+        ends = (x - _by_level(self._offsets, x) for x in self.interval(fixed))
+        low, high = (np.moveaxis(x, 1 + fixed.index(lag), -1) for x in ends)
         return _shift(low, high).reshape(len(low), -1).max(axis=1)
 
 
