@@ -140,6 +140,7 @@ def store_waits(points: int, size: int, out: str) -> dict[str, float]:
         # Points come too fast on a large cluster for any merge but the last.
         writer._is_merge_due = lambda: False
         if task_merge:
+            writer._merger.is_due = lambda: False
             batches = [writer.share().stage(each) for each in batches]
         started = time.perf_counter()
         for batch in batches:

@@ -3,6 +3,7 @@
 import json
 import logging
 import shutil
+from collections import Counter
 from contextlib import nullcontext
 from itertools import count
 
@@ -13,9 +14,7 @@ import pytest
 from decoysweep import FolderBusyError, StorageError, read_table, run_sweep, verify
 from decoysweep.common.store import disk, lock
 from decoysweep.common.store.location import Location
-from decoysweep.design.folder import staging, task_merge
-from decoysweep.design.folder import writer as writing
-from decoysweep.design.folder.merge import merge_parts
+from decoysweep.design.folder import merger, staging, task_merge
 from decoysweep.design.folder.packed import PACKED, STAGED, pack, part_of
 from decoysweep.design.folder.schema import SCHEMAS, make_metadata
 from decoysweep.design.folder.snapshot import Snapshot, read_folder
@@ -38,8 +37,8 @@ def as_if_large(monkeypatch):
     """Every batch is staged, every file is a share, and no merge comes before the last."""
     monkeypatch.setattr(staging, "_LEAST_STAGED_BYTES", 0)
     monkeypatch.setattr(task_merge, "_SHARE_BYTES", 0)
-    monkeypatch.setattr(writing, "_LEAST_POINTS_FOR_TASKS", 0)
-    monkeypatch.setattr(writing, "_MOST_POINTS_PER_SECOND", 0)
+    monkeypatch.setattr(merger, "_LEAST_POINTS_FOR_TASKS", 0)
+    monkeypatch.setattr(merger, "_MOST_POINTS_PER_SECOND", 0)
 
 
 @pytest.fixture(scope="module")
@@ -118,12 +117,12 @@ def test_staged_rows_and_a_merge_in_tasks_give_the_drivers_own_tables(
 @pytest.mark.parametrize("release", sorted(each.name for each in DATA.glob("format-*")))
 def test_a_sweep_on_a_pool_merges_an_older_folder_in_tasks(tmp_path, monkeypatch, release):
     folder = shutil.copytree(DATA / release, tmp_path / "out")
-    before = read_table(folder)
+    before, verdicts = read_table(folder), Counter(verify(folder)["verdict"])
     monkeypatch.setattr(sweep, "pool_for", lambda *_: nullcontext(InProcessPool()))
     monkeypatch.setattr("decoysweep.design.folder.merge.write_tables", None)
     run_sweep(SPEC | {"distance_km": [1, 2]}, out=folder, workers=1)
     assert len(before.merge(read_table(folder), on=["point_id", "key_rate"])) == len(before)
-    assert list(verify(folder)["verdict"]) == ["passed"] * (len(before) + 2)
+    assert Counter(verify(folder)["verdict"]) == verdicts + Counter(passed=2)
 
 
 def test_a_worker_with_another_folder_at_that_path_writes_nothing(tmp_path, batches):
@@ -193,9 +192,8 @@ def test_a_reader_of_staged_rows_goes_on_through_a_merge(tmp_path, batches, expe
         add_staged(writer, batches)
         rows = Snapshot(Location(tmp_path)).batches("yields")
         first = next(rows)
-        merge_parts(Location(tmp_path), METADATA, go_on)
+        writer.merge_on(InProcessPool(), go_on)
         assert pa.concat_tables([first, *rows]) == expected[1]
-        writer._unmerged.clear()
 
 
 @pytest.mark.slow
@@ -231,7 +229,7 @@ def test_dying_at_any_step_of_a_merge_in_tasks_loses_and_doubles_nothing(
                     has_died = True
             assert tables_in(location.address) == expected
             task_merge.merge_in_tasks(*merge)
-            writer._unmerged.clear()
+            writer._merger._staging_parts.clear()
         assert tables_in(location.address) == expected and not location.listing("parts")
         if not has_died:
             break

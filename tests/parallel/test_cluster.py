@@ -171,12 +171,12 @@ def test_a_joined_driver_ships_ones_own_protocol(cluster, tmp_path):
 def test_workers_stage_their_rows_and_merge_them_in_tasks(cluster, tmp_path, expected):
     script = f"""
 import decoysweep
-from decoysweep.design.folder import task_merge, writer
+from decoysweep.design.folder import merger, task_merge
 from decoysweep.design.sweep.task_sizes import Costs
 Costs.batch_size = lambda *_: 21
-writer._LEAST_POINTS_FOR_TASKS = writer._MOST_POINTS_PER_SECOND = task_merge._SHARE_BYTES = 0
+merger._LEAST_POINTS_FOR_TASKS = merger._MOST_POINTS_PER_SECOND = task_merge._SHARE_BYTES = 0
 # The driver can now merge nothing but key_rates by itself.
-writer.merge_parts = lambda *_: []
+merger.merge_parts = lambda *_: []
 task_merge._encode = None
 decoysweep.run_sweep("spec.yaml", out="out", address={cluster.address!r})
 """

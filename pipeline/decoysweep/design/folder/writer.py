@@ -17,13 +17,13 @@ from decoysweep.common.store.kinds import holds_log
 from decoysweep.common.store.location import Location
 from decoysweep.common.store.lock import run_holding, writer_lock
 from decoysweep.common.store.retry import StoreBusyError, with_backoff
-from decoysweep.design.folder.merge import drop_orphans, merge_parts, write_tables
+from decoysweep.design.folder.merge import drop_orphans, write_tables
+from decoysweep.design.folder.merger import Merger
 from decoysweep.design.folder.packed import PACKED, Packed, part_of
 from decoysweep.design.folder.schema import SCHEMAS, latest_last, make_metadata
 from decoysweep.design.folder.staging import SharedFolder
 from decoysweep.design.folder.stored_files import PARTS, StoredFiles
-from decoysweep.design.folder.task_merge import merge_in_tasks
-from decoysweep.errors import FolderBusyError, StorageError
+from decoysweep.errors import FolderBusyError
 from decoysweep.parallel.pools import Pool
 
 _FLUSH_SECONDS = 2.0
@@ -31,13 +31,6 @@ _FLUSH_BYTES = 4 * 2**20
 # Adding waits while this much is unsaved, which bounds the memory when a store cannot keep up.
 _MOST_UNSAVED_BYTES = 32 * 2**20
 _RETRY_PAUSES = (0.2, 1.0, 3.0)
-_MERGE_SECONDS = 15.0
-# Fifty times what merging a stored point takes, so that a resumed run does not start with it.
-_MERGE_PAUSE_PER_POINT = 0.005
-# Points that come faster than this leave the driver no time for a merge before the last one.
-_MOST_POINTS_PER_SECOND = 1000
-# Below this the driver merges as quickly alone.
-_LEAST_POINTS_FOR_TASKS = 5000
 _log = logging.getLogger(__name__)
 
 
@@ -86,30 +79,21 @@ class Writer:
         self._unsaved_bytes = 0
         self._is_urgent = self._is_closing = False
         self._failure: BaseException | None = None
-        self._next_merge = time.monotonic() + _MERGE_PAUSE_PER_POINT * len(self.stored)
-        self._began, self._added = time.monotonic(), 0
-        self._unmerged: set[str] = set()  # the parts of this run that name staged files
-        self._shared: SharedFolder | None = None
-        self._has_staged = False
-        self._merger: threading.Thread | None = None
+        self._merger = Merger(location, self._metadata, confirm_lock, len(self.stored))
+        self._merging: threading.Thread | None = None
         self._storer = self._in_background(self._keep_storing)
 
     def share(self) -> SharedFolder:
         """What workers need to stage their rows in the folder."""
-        if self._shared is None:
-            location, run = self._location, run_holding(self._location)
-            self._confirm_lock()
-            self._shared = SharedFolder(
-                location.root if location.is_local else location.address, str(run)
-            )
-        return self._shared
+        location, run = self._location, run_holding(self._location)
+        self._confirm_lock()
+        return SharedFolder(location.root if location.is_local else location.address, str(run))
 
     def add(self, batches: list[Packed]) -> None:
         """Queue finished points. Raises if storing earlier ones has failed."""
         with self._changed:
             if batches:
                 self._unsaved += batches
-                self._added += sum(each.points for each in batches)
                 self._unsaved_bytes += sum(each.size for each in batches)
                 if self._unsaved_bytes >= _FLUSH_BYTES or len(self._unsaved) == len(batches):
                     self._changed.notify_all()
@@ -135,33 +119,13 @@ class Writer:
     def merge_on(self, pool: Pool, check_stop: Callable[[], None]) -> None:
         """Once all points are added, do a large last merge in tasks, if workers see the folder."""
         self._finish_storing()
-        if not self._has_staged or len(self.stored) + self._added < _LEAST_POINTS_FOR_TASKS:
-            return
-        try:
-            self._unmerged.difference_update(
-                merge_in_tasks(
-                    self._location,
-                    self.share(),
-                    self._metadata,
-                    self._confirm_lock,
-                    pool,
-                    check_stop,
-                )
-            )
-        except FolderBusyError:
-            raise
-        except DecoyError as error:
-            _log.info(f"the last merge goes on without the workers: {error}")
+        self._merger.try_in_tasks(self.share(), pool, check_stop)
 
     def close(self) -> None:
         self._finish_storing()
         # A failure that has passed costs nothing, and one that lasts comes again here.
-        self._merge_here()
-        if self._unmerged:
-            raise StorageError(
-                f"{self._location.label}: files that workers wrote are gone from {PARTS}/; "
-                "running again computes their points"
-            )
+        self._merger.merge()
+        self._merger.require_all_merged()
         self._confirm_lock()
         drop_orphans(self._location)
         if not self._location.is_local:
@@ -176,13 +140,8 @@ class Writer:
         if self._unsaved:
             self._store(self._unsaved, pauses=())
             self._unsaved = []
-        if self._merger:
-            self._merger.join()
-
-    def _merge_here(self) -> None:
-        self._unmerged.difference_update(
-            merge_parts(self._location, self._metadata, self._confirm_lock)
-        )
+        if self._merging:
+            self._merging.join()
 
     def _keep_storing(self) -> None:
         due = 0.0
@@ -194,14 +153,11 @@ class Writer:
                 self._unsaved_bytes -= sum(each.size for each in batches)
                 is_ending = self._is_urgent or self._is_closing
                 self._changed.notify_all()
-            is_merging = self._merger and self._merger.is_alive()
-            if not is_ending and not is_merging and self._is_merge_due():
-                self._merger = self._in_background(self._merge)
-
-    def _is_merge_due(self) -> bool:
-        now = time.monotonic()
-        most = _MOST_POINTS_PER_SECOND * max(now - self._began, _MERGE_SECONDS)
-        return now > self._next_merge and self._added <= most
+            is_merging = self._merging and self._merging.is_alive()
+            if not is_ending and not is_merging and self._merger.is_due():
+                self._merging = self._in_background(
+                    lambda: self._merger.try_merge(lambda: self._is_closing)
+                )
 
     def _next_batches(self, due: float) -> list[Packed]:
         """All that is unsaved, once it is due. So a slow store gets fewer and larger parts."""
@@ -230,29 +186,9 @@ class Writer:
                     time.sleep(pause)
             commit()
 
-        if any(each.staged for each in batches):
-            self._has_staged = True
-            self._unmerged.add(name)
-        try:
-            with_backoff(commit_with_pauses)
-        except BaseException:
-            self._unmerged.discard(name)
-            raise
-
-    def _merge(self) -> None:
-        """The parts hold every point, so the sweep goes on without this merge if need be."""
-        started = time.monotonic()
-        try:
-            self._merge_here()
-        except FolderBusyError:
-            raise
-        except DecoyError as error:
-            # The last merge is about to say so itself.
-            if not self._is_closing:
-                _log.info(f"a merge is put off: {error}")
-        # Merging copies everything, so it is kept to a fiftieth of the time.
-        now = time.monotonic()
-        self._next_merge = now + max(_MERGE_SECONDS, 50 * (now - started))
+        with_backoff(commit_with_pauses)
+        points = sum(each.points for each in batches)
+        self._merger.note_part(name, points, any(each.staged for each in batches))
 
     def _in_background(self, work: Callable[[], None]) -> threading.Thread:
         def watched() -> None:
