@@ -9,32 +9,11 @@ from decoysdp.errors import InputError
 from decoysdp.protocols import Protocol
 from decoysweep.common.text import naming
 from decoysweep.inputs.counts import by_basis, by_outcome, cells, levels, moulds, pulses
-from decoysweep.inputs.counts.key_basis import Commoner, key_basis_of
-from decoysweep.inputs.counts.layout import Layout
+from decoysweep.inputs.counts.key_basis import key_basis_of
 from decoysweep.inputs.counts.packing import CELL_END, ROW_END
-from decoysweep.inputs.counts.reading import SENT_MEANINGS, Reading
+from decoysweep.inputs.counts.reading import Reading
+from decoysweep.inputs.counts.shape import Shape
 from decoysweep.inputs.counts.table import Record, Sheet, Table
-from decoysweep.inputs.formats.titles import listed
-
-_IN_TURN = (
-    "the time or the run changes from row to row. A key needs levels and bases that were drawn at "
-    "random for each pulse, and not measured in turn."
-)
-
-
-@dataclass(frozen=True)
-class Shape:
-    """What the blocks of a log have in common."""
-
-    path: str | None
-    place: str  # what a message calls a row
-    layout: Layout
-    label: str | None  # the column that names a block
-    commoner: Commoner | None
-    ignored: tuple[str, ...]
-    notes: tuple[str, ...]
-    has_levels_in_turn: bool = False  # its rows have their own times or runs
-    cautions: tuple[str, ...] = ()  # what bears on the total of the whole file
 
 
 @dataclass(frozen=True)
@@ -104,22 +83,7 @@ class CountsFile:
     @property
     def notes(self) -> tuple[str, ...]:
         """How the table was read."""
-        notes = list(self.shape.notes)
-        if self.shape.layout.has("basis"):
-            notes.append(key_basis_of(self.shape.commoner, self.reading)[1])
-        if self._sent_is == pulses.GIVEN:
-            notes.append(f"A block is taken to have {self.reading.pulses:.12g} pulses (pulses).")
-        elif self._sent_is:
-            notes.append(f"The column of pulses counts {SENT_MEANINGS[self._sent_is]} (sent_is).")
-        if self._sent_is == "sifted":
-            notes.append("Their total is then an estimate, so a key needs the block's own pulses.")
-        elif self._sent_is not in (None, "alice"):
-            notes.append("The pulses are shared out by the stated probabilities.")
-        if self.shape.has_levels_in_turn:
-            notes.append(_IN_TURN[0].upper() + _IN_TURN[1:])
-        if self.ignored:
-            notes.append(f"Numbers not used: {listed(self.ignored, 50)}.")
-        return (*notes, *self.cautions, *self.reading.notes)
+        return self.shape.notes_for(self.reading, self._sent_is)
 
     def reread(self, **options: Any) -> "CountsFile":
         """The same block with another `sent_is`, `key_basis`, `levels` or `unrecorded`."""
@@ -128,13 +92,7 @@ class CountsFile:
     def refuse_ignored(self) -> None:
         """A key may not rest on a table of which some numbers were passed over unasked."""
         with naming(self.path):
-            if self.shape.has_levels_in_turn:
-                raise InputError(f"{_IN_TURN} If they were, list that column in --ignore")
-            if self.ignored:
-                raise InputError(
-                    f"has numbers that would not be used: {listed(self.ignored)}. Say what they "
-                    "are with --columns, or list them in --ignore if they do not bear on the key"
-                )
+            self.shape.refuse_ignored()
 
     def table(self, protocol: Protocol, unrecorded: bool = False) -> Table:
         """This block's pulses and clicks.

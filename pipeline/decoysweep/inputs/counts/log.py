@@ -11,13 +11,14 @@ from decoysweep.common.text import folded, naming, shorten
 from decoysweep.inputs.counts import cells, forms, mapping, recent, signs, surroundings, survey
 from decoysweep.inputs.counts.across_blocks import compare_blocks
 from decoysweep.inputs.counts.asides import Asides
-from decoysweep.inputs.counts.block import CountsFile, Shape
+from decoysweep.inputs.counts.block import CountsFile
 from decoysweep.inputs.counts.key_basis import commoner_basis
 from decoysweep.inputs.counts.layout import POOLED, Layout, layout_of, nearest_form
 from decoysweep.inputs.counts.levels import level_of, levels_note
 from decoysweep.inputs.counts.notes import layout_notes
 from decoysweep.inputs.counts.packing import HIDDEN, Packer, holds_data, names_rows
 from decoysweep.inputs.counts.reading import Reading
+from decoysweep.inputs.counts.shape import Shape
 from decoysweep.inputs.counts.times import read_times
 from decoysweep.inputs.formats.delimited import NoHeaderError
 from decoysweep.inputs.formats.grid import Grid, Row
