@@ -100,6 +100,8 @@ HONEST = {
     "half a pass": lambda seed: drawn(seed, 25 + np.linspace(-3, 0, 20) ** 2),
     "turbulence": lambda seed: drawn(seed, np.random.default_rng(seed).normal(20, 3, 300)),
     "a block twice as long": lambda seed: drawn(seed, [20] * 5, np.array([1, 1, 2, 1, 1]) * 1e9),
+    "blocks of any size": lambda seed: drawn(seed, [20] * 5, np.array([5, 1, 20, 2, 10]) * 1e9),
+    "distances in any order": lambda seed: drawn(seed, [20, 14, 23, 17, 11]),
     "few clicks": lambda seed: drawn(seed, [35] * 10, 1e7),
     "made up": lambda seed: pd.concat([drawn(seed, [20]) + n for n in range(5)]),
     "scaled": lambda seed: pd.concat([drawn(seed, [20]) * n // 20 for n in range(20, 25)]),
@@ -128,6 +130,10 @@ SUMMARIES = {
     "subtotals and a total": lambda x: {3: x[:3].sum(), len(x): x[3:].sum(), len(x) + 1: x.sum()},
     "subtotals at the end": lambda x: {len(x): x[:4].sum(), len(x) + 1: x[4:].sum()},
     "means of stretches": lambda x: {4: x[:4].mean(), len(x): x[4:].mean()},
+    "mean to tens": lambda x: {len(x): x.mean().round(-1)},
+    "total to hundreds": lambda x: {0: x.sum().map(lambda v: round(v, -2 * (v > 1000)))},
+    "median of a stretch": lambda x: {5: x[:5].median()},
+    "quartiles": lambda x: dict(enumerate([x.quantile(0.25), x.quantile(0.75)], len(x))),
     "statistics": lambda x: dict(enumerate([x.sum(), x.mean(), x.min(), x.max()], len(x))),
 }
 
@@ -146,8 +152,38 @@ def test_summaries_of_long_tables_and_of_scattered_blocks():
         assert [file.name for file in log if "sums up blocks" in file.fault] == ["6"]
 
 
-@pytest.mark.parametrize("name", ["Day total", "Summe", "合计", "Moyenne", "Итого", "yhteensä"])
+@pytest.mark.parametrize(
+    "name", ["Day total", "Summe", "Zwischensumme", "合计", "Moyenne", "Итого", "yhteensä"]
+)
 def test_a_stale_total_is_known_by_its_name_or_by_having_one(name):
     blocks = drawn(6, [20] * 5)
     table = with_rows(blocks, {5: blocks.sum() * 1.002}).assign(block=[*"12345", name])
     assert counted(table) == counted(blocks)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_rows_that_share_their_clicks_are_refused(seed):
+    blocks = drawn(seed, [20] * 30)
+    for table in (
+        blocks[:8].expanding().mean(),
+        blocks.rolling(4).sum(),
+        blocks[:15].rolling(5, min_periods=1).mean(),
+        drawn(seed, np.linspace(20, 21, 100)).rolling(2).sum(),
+        blocks.ewm(alpha=0.2).mean(),
+    ):
+        table = table.dropna().round().astype("int64")
+        with pytest.raises(InputError, match="less than the noise of counting"):
+            opened(table)
+        assert len(opened(table, running_totals=False)) == len(table)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_running_totals_are_found_in_any_order_and_after_any_start(seed):
+    blocks = drawn(seed, [20] * 6)
+    for table in (
+        blocks.cumsum().iloc[[4, 1, 3, 2, 5, 0]],
+        blocks.cumsum().assign(N=10**9).iloc[[3, 0, 5, 2, 1, 4]],
+        *(pd.concat([drawn(9, [20] * before), blocks[:3].cumsum()]) for before in (8, 200)),
+    ):
+        with pytest.raises(InputError, match="running totals"):
+            opened(table)

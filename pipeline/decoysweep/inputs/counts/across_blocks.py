@@ -10,9 +10,12 @@ from decoysweep.inputs.counts.asides import has_words
 from decoysweep.inputs.counts.block_counts import BlockCounts, block_counts
 from decoysweep.inputs.counts.differences import take_differences
 from decoysweep.inputs.counts.layout import Layout
+from decoysweep.inputs.counts.overlaps import rows_overlap
 from decoysweep.inputs.counts.packing import HIDDEN, Blocks
-from decoysweep.inputs.counts.running import counters_in_turn, running_stretch
+from decoysweep.inputs.counts.running import are_shuffled_totals, counters_in_turn, running_stretch
 from decoysweep.inputs.counts.summaries import summaries_in
+
+_OR_ELSE = "If each row was counted by itself, give --no-running-totals"
 
 
 def compare_blocks(
@@ -59,8 +62,7 @@ def compare_blocks(
     if run_on is not False and (links := counters_in_turn(counts, np.array(rows, int))):
         raise InputError(
             f"its rows look like the running totals of {links} links, in turn. Give each link its "
-            "own file, and --running-totals. If each row was counted by itself, give "
-            "--no-running-totals"
+            f"own file, and --running-totals. {_OR_ELSE}"
         )
     if run_on:
         return set(summaries), take_differences(blocks, layout, [names[n] for n in rows], place)
@@ -71,8 +73,18 @@ def compare_blocks(
             f"the counts of blocks {shown(stretch[0])} to {shown(stretch[1])} look like running "
             "totals, in which each row holds the rows before it. Scored as blocks, they would "
             "give the same key many times. If the counters run on, give --running-totals to "
-            "take their differences. If each row was counted by itself, give "
-            "--no-running-totals"
+            f"take their differences. {_OR_ELSE}"
+        )
+    if is_open and are_shuffled_totals(counts, np.array(rows)):
+        raise InputError(
+            "its rows look like running totals that are out of order. Sort them by time, and "
+            f"give --running-totals. {_OR_ELSE}"
+        )
+    if is_open and rows_overlap(counts.of(*forms.CLICK_COUNTS)[rows]):
+        raise InputError(
+            "its rows differ by less than the noise of counting, as moving sums and running means "
+            "do. Rows that share clicks would give the same key many times, so give each block's "
+            f"own counts. {_OR_ELSE}"
         )
     return set(summaries), []
 

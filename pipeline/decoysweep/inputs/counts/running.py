@@ -23,7 +23,7 @@ _DARK = 0.003  # the share of the largest count, below which a count may be of d
 _RESET, _WITHOUT_PULSES, _WITHOUT_ERRORS, _STEADY_PULSES = -2.5, -2.0, -3.0, 3.0
 _PLAIN = 12.0  # for a stretch of a log to count, when the whole does not
 _MOST_STEPS = 20_000
-_MOST_LINKS = 8
+_MOST_LINKS, _MOST_STARTS = 8, 20
 
 
 def running_stretch(counts: BlockCounts, rows: NDArray[np.intp]) -> tuple[int, int] | None:
@@ -36,6 +36,29 @@ def running_stretch(counts: BlockCounts, rows: NDArray[np.intp]) -> tuple[int, i
     Returns:
         The first and the last block of a stretch that holds running totals, or None.
     """
+    if found := _stretch(counts, rows):
+        return found
+    # Pulses of N, 2N and 3N are hardly an accident, so the rest of a log must not outweigh them.
+    sent = np.nansum(counts.of("sent")[rows], axis=1)
+    a, b, c = sent[:-2], sent[1:-1], sent[2:]
+    least = np.minimum(a, c)
+    are_multiples = np.abs(b - 2 * least) + np.abs(np.maximum(a, c) - 3 * least) < 0.05 * least
+    starts = np.flatnonzero(are_multiples)[:_MOST_STARTS]
+    return next(filter(None, (_stretch(counts, rows[n : n + 3]) for n in starts)), None)
+
+
+def are_shuffled_totals(counts: BlockCounts, rows: NDArray[np.intp]) -> bool:
+    """Whether the rows are plainly running totals once they are sorted by their size."""
+    clicks = counts.of(*(kinds := ("count", "detections", "errors")))
+    order = rows[np.argsort(clicks[rows].sum(axis=1))]
+    if len(order) < 3 or not (np.diff(clicks[order], axis=0) >= 0).all():
+        return False
+    is_error = np.array([kind == "errors" for kind in counts.kinds if kind in kinds], bool)
+    odds, _ = _log_odds(clicks[order], np.nansum(counts.of("sent")[order], axis=1), is_error)
+    return bool(odds.sum() > _PLAIN / 2)
+
+
+def _stretch(counts: BlockCounts, rows: NDArray[np.intp]) -> tuple[int, int] | None:
     pulses = np.nansum(counts.of("sent"), axis=1)
     choices = [(("count", "detections", "errors"), 0.0), (("detections",), _WITHOUT_ERRORS)]
     for kinds, prior in choices[: 1 + ("errors" in counts.kinds)]:
