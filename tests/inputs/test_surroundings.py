@@ -11,6 +11,7 @@ import pytest
 from openpyxl.comments import Comment
 
 from decoysweep import InputError
+from decoysweep.inputs.counts.wording import spoken_of
 from drawn_logs import drawn
 from helpers import written
 from lab_shapes import CHANCES, CONTROL, FRAME, LEVELS, REFERENCE, TABLES, log_of, numbers
@@ -78,6 +79,12 @@ def test_other_text_is_quoted(tmp_path, text):
     assert numbers(log[0]) == CONTROL and text in said(log)
 
 
+def test_remarks_are_judged_alike_in_eight_languages():
+    remarks = json.loads((TABLES.parent / "remarks.json").read_text(encoding="utf-8"))
+    assert [text for text in remarks["telling"] if not spoken_of(text)] == []
+    assert [text for text in remarks["harmless"] if spoken_of(text)] == []
+
+
 def test_text_is_found_wherever_it_stands(tmp_path):
     text, lines = "errors sampled", BLOCKS.to_csv(index=False).splitlines()
     edits = [
@@ -85,6 +92,7 @@ def test_text_is_found_wherever_it_stands(tmp_path):
         lambda sheet: sheet.cell(3, 17, text),
         lambda sheet: setattr(sheet["C1"], "comment", Comment(text, "lab")),
         lambda sheet: setattr(sheet, "title", text),
+        lambda sheet: setattr(sheet.parent.properties, "description", text),
         lambda sheet: setattr(sheet.oddFooter.center, "text", text),
         lambda sheet: setattr(sheet["C3"], "number_format", f'0" {text}"'),
         lambda sheet: sheet.parent.create_sheet("Notes").cell(300, 2, text),
@@ -186,6 +194,12 @@ NOON = 1_792_497_600  # of 20 October 2026, in UTC
         ),
         ("time_s", [1000 * NOON + 500 * n for n in range(3)], [NOON, NOON + 0.5, NOON + 1]),
         ("time", ["01/02/2026", "noon", "2026-10-20 12:00 XYT"], [None] * 3),
+        (
+            "time",
+            ["2026年10月20日 12:00:00", "Tue Oct 20 2026 12:00:01", "20.10.2026 12h01"],
+            [NOON, NOON + 1, NOON + 60],
+        ),
+        ("time", ["10 с", "20秒", "1h30"], [10, 20, 5400]),
         ("time (ticks)", [1, 2, 3], [None] * 3),
     ],
 )

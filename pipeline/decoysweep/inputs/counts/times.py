@@ -20,6 +20,12 @@ _HOURS_AHEAD |= {"EET": 2, "EEST": 3, "MSK": 3, "SGT": 8, "HKT": 8, "JST": 9, "K
 _HOURS_AHEAD |= {"EDT": -4, "EST": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
 _DATE = re.compile(r"(\d{1,4})([-./ ])(\d\d?|[A-Za-z]{3,9})\2(\d{1,4})(?:[T ,_]+|$)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_SPELLINGS = (
+    (re.compile(r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?"), r"\1-\2-\3 "),
+    (re.compile(r"^(?:[A-Za-z]{3},? )?([A-Za-z]{3,9})\.? +(\d\d?),? (\d{4})"), r"\2 \1 \3"),
+    (re.compile(r"(?<![\d.,])(\d\d?) ?h ?([0-5]\d)$"), r"\1:\2:00"),
+    (re.compile(r"(?<=\d) ?(秒|с|сек\.?)$"), " s"),
+)
 # A count from 1970 tells its unit by its size. pandas writes milliseconds, under any title.
 _SINCE_1970 = ((1e17, "ns"), (1e14, "µs"), (1e11, "ms"))
 
@@ -67,6 +73,8 @@ class _Column:
         )
 
     def seconds(self, text: str) -> float:
+        for spelling, usual in () if text.isdigit() else _SPELLINGS:
+            text = spelling.sub(usual, text).strip()
         if re.fullmatch(r"20\d\d[01]\d[0-3]\d[T_ -]?[0-2]\d[0-5]\d[0-5]\dZ?", text):
             moment = datetime.strptime(re.sub(r"\D", "", text), "%Y%m%d%H%M%S")
             return moment.replace(tzinfo=UTC).timestamp()

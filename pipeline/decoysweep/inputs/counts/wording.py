@@ -18,12 +18,15 @@ _STEMS = {
         error.{0,40}(estimat|only|partial|tested|checked|fraction|portion|\d\s?%\s?of)
         estimated\serr only.{0,30}(\d\s?%|err|tenth|half|part\b|fraction) test\s(bits|fraction|set)
         (%|percent|tenth|fifth|quarter|half|fraction|portion|part)\sof\s(\w+\s){0,3}(bits|key|round)
-        (1|one)\s(in|of|out\sof)\s(\d|ten|five|two|every)
+        (?<!run\s)(?<!part\s)(1|one)\s(in|of|out\sof)\s(\d|ten|five|two|every)
+        decimat jede[mnrs]?\s(\d|zehnt|zweit|funft) bit\s(sur|su|de\scada)\s uno\sde\scada
+        кажд\w+\s(\d|десят|втор|пят)
         every\s(\d+(th|nd|rd)|tenth|other|second\s\w)
         parameter\sestimation pe\s(only|bits) public\sbits random\s\d+\s?% tenth\b 1/\d+\sof
         probe\b teilmenge offengelegt verglichen fehler.{0,40}(nur|geschatzt) nur.{0,30}\d\s?%
         echantill sous.ensemble divulg revel muestr subconjunto amostra campion(?!at) sottoinsiem
         probk probc probie vzor[ek] otos otokse minta ornekle esantion sampel выбор вибір раскрыт
+        %\s(\w+\s){0,2}(bits?\b|бит|ключ|cle\b|clave|chiave|schlussel)
         δειγμα עינ מדגם عينة""",
     CORRECTION: r"""
         subtr substr deduct corrected\b minus\s[a-z] net\s(of|count|click|detect|rate) netto
@@ -40,6 +43,11 @@ _STEMS = {
         normali[sz] (re|pre)?scaled\b extrapol interpol (counts|errors).{0,20}adjusted
         averaged smoothed rounded
         multiplied divided\sby post.?select unsifted before\ssift
+        (moving|rolling|sliding)\s(av|mean|sum|total|window) gleitend glissant скользящ
+        best\s\d+\s(of|runs|blocks) residu\w+\serr err\w+\sresid restfehler остаточн
+        (nach|apres|tras|despues|dopo|после)\s(\w+\s){0,2}(fehlerkorr|correc|correz|исправл)
+        (cuentas|conteos|conteggi|coups|comptages)\snet moyenne(e|es)\b promediad mediat[ie]\b
+        усредн arrondi redonde arrotond округл mise?s?\sa\sl.echelle riscalat escalad[oa]
         abgezogen abzug normier skalier hochgerechnet gemittelt gerundet ohne\s(dunkel|untergr)
         soustra retranch corrig dedui restad resta\b descont sustra sottra corrett[ie] normaliz
         afgetrokken gecorrigeerd odjet odejm skoryg odecten korigov vahennet korjat levon cikaril
@@ -50,6 +58,8 @@ _STEMS = {
         [km](counts|pulses)
         leak\W+(is\s)?(in|as)\s(?!bits?\b) leak\W*[(\[](?!bits?\b) rates\W+not per\s(10|1e)
         thousand million billion tausend millier millones milhar milhoes miglia milion duizend
+        in\s(mio|mrd|tsd)\b leak\s(is\s)?per\s(?!block|row) [x*]\s?0[.,]\d
+        (ereignisse|klicks|impulse|coups|cuentas|conteggi|имп|отсч\w*)\s?/\s?(s|sec|с|сек)\b
         tysi тыс млн (en|in|em)\smiles?\b units?\sof (in|en)\s(unites|unidades|einheiten)
         (per|pro|par|por|al|na|в)\s(s\b|se[ckg]|ms\b|min|сек)
         (counts?|clicks|bits|1)\s?/\s?m?s(ec)?\b
@@ -58,36 +68,55 @@ _STEMS = {
     RUNNING: r"""
         (ac)?cumul kumul acumul akkumul skumul running\s(total|sum|count) since\s(the\s)?(start|beg)
         since\s(reset|boot|power) so\sfar aufsummiert seit\s(start|beginn) depuis\sle\sdebut
-        desde\sel\sinicio накоп нараста""",
+        (never|not)\s(reset|cleared|zeroed) integrated\s(from|since) zahlerstand
+        fortlaufend\w*\s(zahl|summ) seit\s\w*(beginn|start) total\w*\sprogressiv dall.inizio
+        с\sначала desde\sel\sinicio накоп нараста""",
 }
 # In scripts with no spaces, and in languages that join their words.
 _ANYWHERE = {
-    SAMPLE: """stichprob steekproe stickprov stikpr 抽样 抽樣 采样 採樣 取样 取樣 样本 樣本 抽取
-        公开
+    SAMPLE: r"""stichprob steekproe stickprov stikpr 抽样 抽樣 采样 採樣 取样 取樣 样本 樣本 抽取
+        公开 抽检 抽檢 抽查 (部分|一部の)(比特|ビット|密钥|鍵) %\s?[的の]?(比特|ビット|密钥|鍵)
         サンプ 標本 抜き取 抽出 표본 샘플""",
     CORRECTION: """korrigier korrektur bereinig korriger 扣除 减去 減去 去除 校正 修正 归一 歸一
         補正
+        正規化 [纠糾][错錯][后後] 訂正後 [净淨][计計] 移[动動]平均
         差し引 差引 減算 除去 規格化 보정 차감 제거""",
     UNIT: r"""字节 字節 位元組 バイト 바이트 每秒 毎秒 초당 千比特
         (单位|單位|単位|단위)\W*[千万萬百천만k]
+        (カウント|计数|計數|計数)\s?/\s?(秒|s) [千万萬](単位|为单位) 以[千万萬]计
         ×\s?10 ‰ (^|[|(\[]|units?:)\s?(k|m|%|1e[369]|10\^\d|/s)\s?($|[|)\]])""",
-    RUNNING: "累计 累計 累积 累積 누적",
+    RUNNING: "累加 積算(?!時間) 累计 累計 累积 累積 누적",
 }
+# Either is harmless alone. Near each other, in any order, they speak of a correction.
+_UNWANTED = r"""
+    dark dunkel obscur oscur buio темнов 暗[计計] ダーク background untergrund hintergrund 本底 背景
+    バックグラウンド dead.?time totzeit after.?puls nachpuls efficiency outlier ausrei(ss|ß)er
+    (doubl|dobl|dopp|multi|mehrfach|двойн)\w*\W?(cli|kli|клик|сраб|отсч) cli\w+\s(doubl|dobl|dopp)
+    coincidences 双击 雙擊 (同時|ダブル|多重)(クリック|検出) \b(blocks|runs|frames)\b
+"""
+_TAKEN_OUT = r"""
+    remov discard dropp reject ignored veto exclu not\s(record|count|logg) calibrated\sout
+    (?<=darks\s)out\b \bcomp\. verworfen entfernt herausgerechnet ignoriert \bhors\b rejet
+    ecarte supprim descart elimin scartat rimoss esclus отброш исключ удал 引い 除[くい外] 破棄
+    剔除 丢弃 舍弃 已去
+"""
 _HARMLESS = r"""
     \b(not?|non|without|nicht|keine?|sans|pas|sin)\s(\w+\s){0,2}(subtr|correct|[kc]orri|abgez)\w*
+    \b(no|keine?)\s(\w+\s){0,3}(remov|discard|dropp|exclu|reject|verworf|entfernt)\w*
     \bpage\s\d+\sof\s\d+ \bkey\srate\W+[kmg]?bps
-    \bunkorrigiert fehlerkorrektur \bsample\s(data|table|file|log)\b ^sample\s?(\d+|[a-z])$
-    ^probe\s?\d+$
+    \bunkorrigiert (?<!nach\s)(?<!nach\sder\s)fehlerkorrektur
+    \bsample\s(data|table|file|log)\b ^sample\s?(\d+|[a-z])$ ^probe\s?\d+$
     \bsampl\w+\s(rate|frequency|clock|interval|period)\W+(?=[\d.]+\s?[kmg]?(hz|s\b|ms))
     \d\s?[x×*]\s?10\S*
     \d[\s|]{0,3}([kmg]?(hz|cps|bps|гц)|[kmg]i?bits?/s|million|billion|thousand)\b
-    \d\s?(pulses|counts|clicks|photons|bits)?\s?(per\s|/)s(ec\w*)?\b \d\s\|\s[km%](?!\w)
+    \d\s?(pulses|counts|clicks|photons|bits|coups|cuentas|conteggi|имп)?\s?(per\s|/)[sс](ec\w*)?\b
+    \d\s\|\s[km%](?!\w)
     (\b(clock|rep\w*|frequency|dark\s\w+)(\srate)?|^rate)\W{1,3}[kmg]?(hz|cps)\W{1,5}\d
 """
 _SUMMARY = r"""
     \b(grand\s|sub.?)?tot(al[eis]?|aal|aux)?\b \bsum(me|ma|a|s)?\b
     \b(somm[ae]|soma|razem|σ|overall)\b
-    gesamt ^all(\sblocks)?\W*$
+    gesamt summe\b quartil percentil ^(25|50|75)\s?%$ медиан 中央値 中位数 ^all(\sblocks)?\W*$
     \b(mean|average|avg|median|mittel\w*|moyenne|promedio|media|srednia)\b
     durchschnitt gemiddeld ^(min|max|std|stdev|sd)\W*$ итог всего сумма средн 合计 合計 总计 總計
     総計
@@ -105,6 +134,8 @@ def spoken_of(text: str) -> list[str]:
     """
     words = _pattern(_HARMLESS).sub(" ", _simplified(text))
     found = [topic for topic, pattern in _topics().items() if pattern.search(words)]
+    if CORRECTION not in found and _taken_out().search(words):
+        found.append(CORRECTION)
     is_garbled = any(len(set(run) - set("äöüß")) > 1 for run in _GARBLED.findall(text))
     return found + [UNREADABLE] * is_garbled
 
@@ -131,6 +162,12 @@ def _either(words: str) -> str:
 @cache
 def _pattern(words: str) -> re.Pattern[str]:
     return re.compile(_either(words))
+
+
+@cache
+def _taken_out() -> re.Pattern[str]:
+    what, how = _either(_UNWANTED), _either(_TAKEN_OUT)
+    return re.compile(f"({what})[^,;|]{{0,25}}({how})|({how})[^,;|]{{0,25}}({what})")
 
 
 @cache

@@ -17,7 +17,7 @@ MAX_UNPACKED_BYTES = 128 * 2**20
 _MAX_SHEETS = 100
 _MAX_OTHER_BYTES = 16 * 2**20  # of the parts that are held whole: strings and styles
 _MOST_IN_STRINGS = 2_000_000
-_MAIN = "xl/workbook.xml"
+_MAIN, _PROPERTIES = "xl/workbook.xml", "docProps/core.xml"
 _TEXTS = {"comments": "comment", "threadedComment": "threadedComment", "drawing": "txBody"}
 
 
@@ -43,6 +43,7 @@ def workbook_sheets(file: BinaryIO) -> list[Lines]:
             if kind == "worksheet":
                 marks = Marks(is_hidden=each.get("state", "visible") != "visible")
                 marks.asides.append(_guarded(_texts(archive, part, each["name"])))
+                marks.asides.append(_guarded(_properties(archive)))
                 rows = _guarded(sheet_rows(book, part, marks))
                 name = each["name"] if len(listed) > 1 else ""
                 sheets.append(lines_of(rows, MAX_UNPACKED_BYTES, 1, name, marks))
@@ -109,6 +110,12 @@ def _texts(archive: zipfile.ZipFile, sheet: str, title: str) -> Iterator[Aside]:
                 where = f"the comment on {each['ref'][:12]}" if "ref" in each else "a text box"
                 yield Aside(where, "".join(runs))
                 runs.clear()
+
+
+def _properties(archive: zipfile.ZipFile) -> Iterator[Aside]:
+    for each in elements(archive, _PROPERTIES) if _PROPERTIES in archive.NameToInfo else ():
+        if each.name in ("title", "subject", "description", "keywords"):
+            yield Aside(f"the workbook's {each.name}", each.text)
 
 
 def _guarded(items: Iterator[Any]) -> Iterator[Any]:
