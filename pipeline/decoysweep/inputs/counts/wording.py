@@ -91,7 +91,8 @@ _ANYWHERE = {
 _UNWANTED = r"""
     dark dunkel obscur oscur buio темнов 暗[计計] ダーク background untergrund hintergrund 本底 背景
     バックグラウンド dead.?time totzeit after.?puls nachpuls efficiency outlier ausrei(ss|ß)er
-    (doubl|dobl|dopp|multi|mehrfach|двойн)\w*\W?(cli|kli|клик|сраб|отсч) cli\w+\s(doubl|dobl|dopp)
+    (doubl|dobl|dopp|multi|mehrfach|двойн)\w{0,4}\W?(cli|kli|клик|сраб|отсч)
+    cli\w{1,4}\s(doubl|dobl|dopp)
     coincidences 双击 雙擊 (同時|ダブル|多重)(クリック|検出) \b(blocks|runs|frames)\b
 """
 _TAKEN_OUT = r"""
