@@ -85,6 +85,16 @@ def test_remarks_are_judged_alike_in_eight_languages():
     assert [text for text in remarks["harmless"] if spoken_of(text)] == []
 
 
+def test_a_remark_on_errors_that_is_not_understood_is_a_warning(tmp_path):
+    def warned(text):
+        return " ".join(log_of(written(tmp_path / "a", f"# {text}\n{REFERENCE}"))[0].cautions)
+
+    for text in ("leak given as hex digits", "Fehler: siehe Laborbuch", "darks handled offline"):
+        assert text in warned(text)
+    for text in ("dark count rate 100 Hz", "QBER 1%", "error correction: LDPC", "Operator: K"):
+        assert not warned(text)
+
+
 def test_text_is_found_wherever_it_stands(tmp_path):
     text, lines = "errors sampled", BLOCKS.to_csv(index=False).splitlines()
     edits = [

@@ -51,6 +51,11 @@ class Asides:
             # A stated leak bears on the key. The detectors' dark counts are often just listed.
             if advice and "leak" in advice and len(self._advised) < 5:
                 self._advised.append(f"This is not read, {_quote(where, text)}: {advice}.")
+            elif len(self._advised) < 5 and _is_unclear(text):
+                self._advised.append(
+                    f"This is not read, {_quote(where, text)}. The result holds only if the table "
+                    "has all the clicks and errors as they were counted, and any leak in bits."
+                )
 
     def add_cell(self, where: str, text: str, block: str | None, is_quoted: bool) -> None:
         """A cell of a row, which may be a name, a remark or a slip."""
@@ -113,6 +118,11 @@ class Asides:
         self._telling.setdefault((topic, block), _Telling(topic, _quote(where, text), block))
         if block is not None:  # another row may say the same, and be scored
             self._seen.discard(text)
+
+
+def _is_unclear(text: str) -> bool:
+    """No list of words is complete, so a remark on what matters is a warning at least."""
+    return wording.may_bear_on_counts(text) and not wording.spoken_of(text)
 
 
 def _quote(where: str, text: str) -> str:

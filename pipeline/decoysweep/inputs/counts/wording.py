@@ -7,6 +7,8 @@ import re
 import unicodedata
 from functools import cache
 
+from decoysweep.inputs.counts import word_pairs
+
 SAMPLE, UNIT, CORRECTION, RUNNING = "a sample", "a unit", "a correction", "running totals"
 UNREADABLE = "something in an encoding that cannot be read; save the file as UTF-8"
 
@@ -87,20 +89,12 @@ _ANYWHERE = {
         ×\s?10 ‰ (^|[|(\[]|units?:)\s?(k|m|%|1e[369]|10\^\d|/s)\s?($|[|)\]])""",
     RUNNING: "累加 積算(?!時間) 累计 累計 累积 累積 누적",
 }
-# Either is harmless alone. Near each other, in any order, they speak of a correction.
-_UNWANTED = r"""
-    dark dunkel obscur oscur buio темнов 暗[计計] ダーク background untergrund hintergrund 本底 背景
-    バックグラウンド dead.?time totzeit after.?puls nachpuls efficiency outlier ausrei(ss|ß)er
-    (doubl|dobl|dopp|multi|mehrfach|двойн)\w{0,4}\W?(cli|kli|клик|сраб|отсч)
-    cli\w{1,4}\s(doubl|dobl|dopp)
-    coincidences 双击 雙擊 (同時|ダブル|多重)(クリック|検出) \b(blocks|runs|frames)\b
-"""
-_TAKEN_OUT = r"""
-    remov discard dropp reject ignored veto exclu not\s(record|count|logg) calibrated\sout
-    (?<=darks\s)out\b \bcomp\. verworfen entfernt herausgerechnet ignoriert \bhors\b rejet
-    ecarte supprim descart elimin scartat rimoss esclus отброш исключ удал 引い 除[くい外] 破棄
-    剔除 丢弃 舍弃 已去
-"""
+_PAIRS = {
+    SAMPLE: (word_pairs.ERRORS_OR_KEY, word_pairs.A_PART),
+    CORRECTION: (word_pairs.UNWANTED, word_pairs.TAKEN_OUT),
+    RUNNING: (word_pairs.COUNTERS, word_pairs.RUN_ON),
+}
+_NEAR = "[^,;|]{0,35}"
 _HARMLESS = r"""
     \b(not?|non|without|nicht|keine?|sans|pas|sin)\s(\w+\s){0,2}(subtr|correct|[kc]orri|abgez)\w*
     \b(no|keine?)\s(\w+\s){0,3}(remov|discard|dropp|exclu|reject|verworf|entfernt)\w*
@@ -135,10 +129,16 @@ def spoken_of(text: str) -> list[str]:
     """
     words = _pattern(_HARMLESS).sub(" ", _simplified(text))
     found = [topic for topic, pattern in _topics().items() if pattern.search(words)]
-    if CORRECTION not in found and _taken_out().search(words):
-        found.append(CORRECTION)
     is_garbled = any(len(set(run) - set("äöüß")) > 1 for run in _GARBLED.findall(text))
     return found + [UNREADABLE] * is_garbled
+
+
+def may_bear_on_counts(text: str) -> bool:
+    """Whether it says something of errors, dark counts or the leak, besides giving a figure."""
+    words = _pattern(_HARMLESS).sub(" 0 ", _simplified(text))
+    words = _pattern(word_pairs.ERROR_CORRECTION).sub(" ", words)
+    subjects = _either(word_pairs.SUBJECTS)
+    return bool(re.search(rf"({subjects})(?![^,;\d]{{0,24}}\d)", words))
 
 
 def names_a_summary(cell: str) -> bool:
@@ -166,14 +166,12 @@ def _pattern(words: str) -> re.Pattern[str]:
 
 
 @cache
-def _taken_out() -> re.Pattern[str]:
-    what, how = _either(_UNWANTED), _either(_TAKEN_OUT)
-    return re.compile(f"({what})[^,;|]{{0,25}}({how})|({how})[^,;|]{{0,25}}({what})")
-
-
-@cache
 def _topics() -> dict[str, re.Pattern[str]]:
-    return {
-        topic: re.compile(rf"(?<![^\W\d])({_either(stems)})|{_either(_ANYWHERE[topic])}")
+    patterns = {
+        topic: rf"(?<![^\W\d])({_either(stems)})|{_either(_ANYWHERE[topic])}"
         for topic, stems in _STEMS.items()
     }
+    for topic, pair in _PAIRS.items():
+        one, other = map(_either, pair)
+        patterns[topic] += f"|({one}){_NEAR}({other})|({other}){_NEAR}({one})"
+    return {topic: re.compile(pattern) for topic, pattern in patterns.items()}
