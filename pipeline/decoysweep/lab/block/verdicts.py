@@ -24,9 +24,9 @@ def refuted(
     fit: FitReport, multi_clicks: MultiClickCheck, counts: Sequence[float], confidence: float
 ) -> Cause | None:
     """Why these counts are not those of the device that was described, if they are not."""
-    if not fit.passed:
-        return "misfit", fit.message
     objection = multi_clicks.objection(counts, confidence)
+    if not fit.passed:
+        return "misfit", fit.message + f"; also, {objection}" * bool(objection)
     return ("multi_clicks_missing", objection) if objection else None
 
 
