@@ -3,6 +3,7 @@
 import dataclasses
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
@@ -173,3 +174,16 @@ def test_a_program_that_never_closes_its_scorer_keeps_its_blocks(tmp_path):
     )
     subprocess.run([sys.executable, "-c", program], check=True)
     assert len(decoysweep.read_table(tmp_path)) == 2
+
+
+def test_running_totals_get_a_warning_though_no_one_block_shows_them():
+    totals, scorer = LOG.cumsum().to_dict("records"), Scorer(**SETTINGS)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for row in ROWS:
+            scorer.score(row)
+        assert not caught
+        scorer = Scorer(**SETTINGS)
+        for row in totals:
+            scorer.score(row)
+    assert ["running totals" in str(each.message) for each in caught] == [True]

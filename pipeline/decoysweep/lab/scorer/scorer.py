@@ -28,6 +28,7 @@ from decoysweep.lab.log.pages import page_text, premises_in
 from decoysweep.lab.log.schema import Row
 from decoysweep.lab.remedies.keys import explained_key
 from decoysweep.lab.scorer.appender import Appender
+from decoysweep.lab.scorer.growth_watch import GrowthWatch
 from decoysweep.lab.scorer.score import BlockScore
 from decoysweep.lab.scorer.warming import Span, checked_span, warm_book
 
@@ -43,6 +44,7 @@ class Scorer:
 
     It keeps the plans that it has solved and proved, up to a fixed number, so a block on a known
     link takes about a millisecond. No result depends on what it keeps. Threads may share one.
+    Each call must hold one block's own counts, since one block cannot show running totals.
 
     Args:
         spec: A spec of one point, as a file or a mapping. It gives the settings not stated here.
@@ -88,7 +90,7 @@ class Scorer:
         for warning in request.warnings:
             warn(warning)
         self._request, self._shelf = request, Shelf()
-        self._folder = None
+        self._folder, self._watch = None, GrowthWatch()
         if out is not None:
             self._folder = Appender(out, settings_text(request))
             self._close = weakref.finalize(self, self._folder.close)
@@ -128,6 +130,7 @@ class Scorer:
             return self._finished(row, None, None, block is not None, leak, ())
         entry = Entry(0, file.name if block is None else str(block), file.time, "")
         row, result = rows.row_of(entry, file, request, self._shelf, leak)
+        self._watch.note(row.get("pulses"))
         if remedies and row["status"] in ("infeasible", "no_key"):
             with one_thread(), held_warnings():
                 explained = explained_key(file, request, self._shelf, leak)
