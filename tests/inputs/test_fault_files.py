@@ -111,10 +111,10 @@ def test_titles_in_cp1252_and_by_role():
 def test_pooled_counts_are_read_only_if_they_are_called_sifted(tmp_path):
     file = log_of(FAULTS / "pooled-bases.csv", **EVEN)[0]
     assert numbers(file, EVEN_BB84)[2] == (0.5, [700_000_000], [1_727_874, 17_508])
-    assert "only at even chances" in " ".join(file.notes)
+    assert "only at even probabilities" in " ".join(file.notes)
     text = (FAULTS / "pooled-bases.csv").read_text().replace("sifted", "clicks")
     (tmp_path / "a").write_text(text)
-    with pytest.raises(InputError, match="only at even chances"):
+    with pytest.raises(InputError, match="only at even probabilities"):
         log_of(tmp_path / "a")
 
 

@@ -80,7 +80,7 @@ def key_basis_of(commoner: Commoner | None, reading: Reading) -> tuple[str, str]
         if what == "detections" and reading.z_probability and reading.bob_z_probability:
             is_key = reading.z_probability + reading.bob_z_probability > 1  # both must choose it
         basis = commoner.basis if is_key else "X" if commoner.basis == "Z" else "Z"
-        return _said(basis, f"since its chance is given as {stated:g} and {fact}")
+        return _said(basis, f"since its probability is given as {stated:g} and {fact}")
     return _said("Z", f"by default, though {fact}" if commoner.basis == "X" else "by default")
 
 

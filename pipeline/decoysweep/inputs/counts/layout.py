@@ -15,8 +15,8 @@ from decoysweep.inputs.formats.titles import Form, bare, is_in_percent, is_numbe
 
 _SYMBOLS = "in a title, N is the pulses sent, n the detections and m the errors (see --columns)"
 POOLED = (
-    "Counts of both bases together prove a key only at even chances of the bases. If they are the "
-    "clicks that are left after sifting, call them sifted"
+    "Counts of both bases together prove a key only at even probabilities of the bases. If they "
+    "are the clicks that are left after sifting, call them sifted"
 )
 _AROUND_A_DETECTOR = re.compile(
     r"(?i)^(n|det|detector|counts?|clicks?|bob)[ _]+(?=.)|(?<=.)[ _]+(counts?|clicks?)$"

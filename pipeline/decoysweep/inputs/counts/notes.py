@@ -29,7 +29,7 @@ def layout_notes(
     if layout.has("detections") and not layout.has("basis"):
         notes.append(
             "The counts are taken to be the sifted clicks of both bases together. Pooled bases "
-            "prove a key only at even chances of the bases."
+            "prove a key only at even probabilities of the bases."
         )
     if passed := [title_at(header, place) for place, x in spoken_of.items() if x == IGNORE]:
         notes.append(f"Ignored, as asked: {listed(passed, _MOST)}.")

@@ -55,11 +55,11 @@ def check_meaning(rows: Iterable[tuple[bool, int, int]], bob: float, reading: Re
         if near(clicks[0], clicks[1] * bob):
             return
     elif not near(bob, 1, 2) and near(sent[0] / sent[1], odds * bob) and alice:
-        meaning, sign = "sifted", "goes as Alice's chance of a basis times Bob's"
+        meaning, sign = "sifted", "goes as Alice's probability of a basis times Bob's"
     else:
         return
     raise InputError(
         f"sent: must count {SENT_MEANINGS['alice']}, but it {sign}. If it counts "
         f"{SENT_MEANINGS[meaning]}, give --sent-is {meaning} with --z-probability. If it is "
-        "Alice's, give --sent-is alice, and her and Bob's chances of the key basis"
+        "Alice's, give --sent-is alice, and her and Bob's probabilities of the key basis"
     )

@@ -26,7 +26,7 @@ _OTHER_MEANINGS = {
         f"{_NOT_AS_COUNTED}|residual|after (ec|correct|reconcil)",
         "one block's errors, as they were counted",
     ),
-    "gain": (r"^sifted|after sift", "a pulse's chance of a click, before sifting"),
+    "gain": (r"^sifted|after sift", "a pulse's probability of a click, before sifting"),
     "sent": (r"cumulat|running|^[kMG] ?pulses", "one block's pulses"),
     "leak": (r"^(?!(bits?( ?(/|per) ?block)?|counts?|total|#|-)$).", "the whole block's bits"),
     "intensity": (
