@@ -1,4 +1,4 @@
-"""How long a key length takes, beside the release aa947bc and beside Clarabel and QICS.
+"""How long a key length takes, beside the release 301a1ec and beside Clarabel and QICS.
 
 python benchmarks/length_speed.py [--release FOLDER] [--turns N] [--only ratios|others|steps|growth]
 
@@ -34,7 +34,7 @@ from speed import general_purpose
 from timing import BASE, NOISY, in_turns, print_table, time_and_memory
 
 _SEARCHED = ("signal_intensity", "decoy_probabilities", "z_probability")
-_RELEASE = "aa947bc"
+_RELEASE = "301a1ec"
 _ROOT = Path(__file__).resolve().parents[1]
 _PROTOCOLS = ("three-state", "bb84")
 

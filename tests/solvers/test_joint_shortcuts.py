@@ -32,6 +32,7 @@ def size_of(planned):
 
 @pytest.mark.parametrize("change", [{}, FLAWLESS, {"loss_db": 55, "pulses": 1e13}], ids=str)
 def test_a_stand_in_loses_nothing_even_if_it_starts_too_small(change, monkeypatch):
+    monkeypatch.setattr(compression, "_RARE_CLICKS", 0)
     usual, planned = solved(LINK | change)
     assert size_of(planned) < planned.cut.cutoff
     monkeypatch.setattr(compression, "_RAREST", 1e9)
@@ -41,6 +42,24 @@ def test_a_stand_in_loses_nothing_even_if_it_starts_too_small(change, monkeypatc
     full, planned = solved(LINK | change)
     assert size_of(planned) == planned.cut.cutoff + 1
     assert [usual, grown] == pytest.approx([full, full], abs=2e-6 * planned.entropy)
+
+
+@pytest.mark.parametrize(
+    ("change", "suffices"),
+    [
+        ({"loss_db": 55, "pulses": 1e13}, True),
+        ({"loss_db": 40, "pulses": 1e13, "protocol": "three-state"}, True),
+        ({"loss_db": 30, "intensity_tolerance": 0.002, "q": 0.995}, True),
+        (FLAWLESS | {"loss_db": 3}, False),
+    ],
+    ids=str,
+)
+def test_a_bound_on_the_trace_is_kept_only_where_it_loses_nothing(change, suffices, monkeypatch):
+    monkeypatch.setattr(compression.Compression, "clicks_are_rare", True)
+    quick, planned = solved(LINK | change)
+    assert planned.solution.trail[-1].layout.by_trace == suffices
+    monkeypatch.setattr(solution._Solver, "on_reduced_problem", lambda *_: iter(()))
+    assert quick == pytest.approx(solved(LINK | change)[0], abs=2e-6 * planned.entropy)
 
 
 @pytest.mark.parametrize("change", [{"intensity_tolerance": 0.02}, FLAWLESS], ids=str)

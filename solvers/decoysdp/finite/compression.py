@@ -6,12 +6,15 @@ about the pair's probability of a click. The reduced problem keeps the likely ph
 then the leading directions of such vectors. No bound rests on it: a plan is proved in full.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from decoysdp.finite.layout import click_limits
+from decoysdp.finite.layout import Layout, click_limits
 from decoysdp.finite.problem import JointProblem
+from decoysdp.finite.rounds import Round
+from decoysdp.finite.warm_start import Waypoint
 from decoysdp.numerics.linalg import Array, diagonal, identity
 
 # s, in chances to click.
@@ -19,7 +22,36 @@ _SHIFTS = np.logspace(-3, 3, 7)[:, None]
 _LEAST_HEAD, _LEAST_TAIL = 3, 3
 # Photon numbers that are rarer than this many tolerances of a click add no dimension.
 _RAREST = 0.02
+# The dimensions that a reduced problem gains after it fell short.
+_GROWTH = 3
+# Under this chance, and this share of the pulses with several photons, Tr E ≤ 1 mostly suffices.
+_RARE_CLICKS, _RARE_SHARE = 0.03, 0.15
 _TINY = 1e-300
+
+
+def reduced_problems(
+    round_: Round, problem: JointProblem, tolerance: float, trail: Sequence[Waypoint]
+) -> Iterator[tuple[Layout, Array | None]]:
+    """The layouts to try before the full one, each with its axes if it has fewer dimensions."""
+    if round_.q == 1:  # diagonal cones are quick as they are
+        return
+    small, last = Compression(problem, tolerance), trail[-1].layout if trail else None
+    # A trail that had to leave the trace's bound says that this problem will have to.
+    if small.clicks_are_rare and (last is None or last.by_trace):
+        yield Layout(problem, by_trace=True), None
+        return
+    # Inexact intensities need every photon number.
+    if round_.discrete_phases or "intensity_rule" in problem.witness:
+        return
+    least = small.usual_size
+    if last:
+        # The trail is of use only at its own size, so keep that if it is about right.
+        known = last.pair_rows.shape[-1]
+        least = known if least - 1 <= known <= least + _GROWTH else least
+    for size in (least, least + _GROWTH):
+        if size < small.full_size - 1:
+            axes = small.axes(size)
+            yield Layout(compressed(problem, axes)), axes
 
 
 class Compression:
@@ -31,6 +63,11 @@ class Compression:
         shares = self._chances.max(axis=(0, 1)) / self._clicks.max()
         self._head = max(_count_above(shares, 1), _LEAST_HEAD, problem.tags[-1].photons + 1)
         self.usual_size = max(_count_above(shares, _RAREST * tolerance), self._head + _LEAST_TAIL)
+
+    @property
+    def clicks_are_rare(self) -> bool:
+        several = self._chances[..., 2:].sum(axis=2).max()
+        return bool(self._clicks.max() < min(_RARE_CLICKS, _RARE_SHARE * several))
 
     def axes(self, size: int) -> Array:
         """(pairs, photons, size), with orthonormal columns."""

@@ -38,12 +38,16 @@ class EffectCones:
         )
 
     @property
-    def gap(self) -> float:
-        return float(np.vdot(self.spectra, self.spectra))
+    def products(self) -> Array:
+        """The parts of the gap."""
+        return self.spectra * self.spectra
 
     @property
     def effects(self) -> Array:
         return (self.frame * self.spectra[0, :, None]) @ self.frame.mT
+
+    def with_duals_times(self, factor: float) -> "EffectCones":
+        return EffectCones(self.frame / factor**0.25, self.link, self.spectra * factor**0.5)
 
 
 class EffectEquations:
@@ -102,11 +106,7 @@ class EffectEquations:
         """Fix the corrected step, and give about the greatest length up to `most` that fits."""
         primal = self._primal(self._drift + self._moved_by(coefficients))
         self._step = np.array([primal, self._aim - self._diagonal - primal])
-        falls = -(diagonal(self._step) / self._spectra).min(axis=(0, 1, 3, 4))
-        if not np.isfinite(falls + most).all():
-            raise np.linalg.LinAlgError("a step is not finite")
-        firsts = np.where(falls * most < 1, most, _JUST_INSIDE / falls).tolist()
-        return np.array([self._cut_to_fit(place, length) for place, length in enumerate(firsts)])
+        return longest_inside(self._diagonal, self._step, most)
 
     def advanced(self, lengths: Array) -> EffectCones:
         primal, dual = self._diagonal + lengths[:, None, None, None] * self._step
@@ -122,22 +122,6 @@ class EffectEquations:
         frame, link = self._cones.frame @ change, inverse @ self._cones.link @ change
         return EffectCones(frame, link, spectra.swapaxes(0, 1).copy())
 
-    def _cut_to_fit(self, place: int, length: float) -> float:
-        # Cholesky's test is eight times as quick as the eigenvalues.
-        for cuts in range(_MOST_CUTS):
-            if self._fits(place, length):
-                longer = length / _BACK_OFF**0.5
-                return longer if cuts and self._fits(place, longer) else length
-            length *= _BACK_OFF
-        return 0.0
-
-    def _fits(self, place: int, length: float) -> bool:
-        try:
-            np.linalg.cholesky(self._step[:, :, place] + self._diagonal[:, place] / length)
-        except np.linalg.LinAlgError:
-            return False
-        return True
-
     def _primal(self, moved: Array) -> Array:
         """A step in E, in both cones' frames."""
         return self._axes @ np.array([moved, -self._products * moved]) @ self._axes.mT
@@ -151,6 +135,38 @@ class EffectEquations:
     def _read(self, matrices: Array) -> Array:
         flat = matrices.reshape(*matrices.shape[:2], -1)
         return applied(self._rows, flat).reshape(len(flat), -1)
+
+
+def longest_inside(now: Array, step: Array, most: Array) -> Array:
+    """About the greatest length of each problem's step, up to `most`, that keeps matrices positive.
+
+    The problems lie along the fourth axis from the end.
+    """
+    falls = -np.moveaxis(diagonal(step) / diagonal(now), -3, 0).reshape(len(most), -1).min(axis=1)
+    if not np.isfinite(falls + most).all():
+        raise np.linalg.LinAlgError("a step is not finite")
+    firsts = np.where(falls * most < 1, most, _JUST_INSIDE / falls).tolist()
+    return np.array(
+        [_cut_to_fit(now[..., k, :, :, :], step[..., k, :, :, :], x) for k, x in enumerate(firsts)]
+    )
+
+
+def _cut_to_fit(now: Array, step: Array, length: float) -> float:
+    # Cholesky's test is eight times as quick as the eigenvalues.
+    for cuts in range(_MOST_CUTS):
+        if _is_positive(step + now / length):
+            longer = length / _BACK_OFF**0.5
+            return longer if cuts and _is_positive(step + now / longer) else length
+        length *= _BACK_OFF
+    return 0.0
+
+
+def _is_positive(matrices: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def relative_size(residual: Array, spectra: Array) -> Array:

@@ -16,6 +16,7 @@ from decoysdp.entropy.curvature import stacked_terms
 from decoysdp.entropy.problem import KeyTerm
 from decoysdp.finite.effect_cone import EffectCones
 from decoysdp.finite.problem import JointProblem, TagProblem
+from decoysdp.finite.trace_cone import TraceCones
 from decoysdp.numerics.linalg import Array, dagger, diagonal, hermitian_basis, kron, weighted_sum
 
 
@@ -29,7 +30,7 @@ class Iterate:
 
     beta: Any
     multipliers: Array
-    effects: EffectCones
+    effects: EffectCones | TraceCones
     choi: ChoiCone
     scalars: Array
     dual_scalars: Array  # t_c for the classes
@@ -37,7 +38,10 @@ class Iterate:
 
 
 class Layout:
-    def __init__(self, problem: JointProblem) -> None:
+    """With `by_trace`, each E has a trace of at most 1, which leaves Eve less choice."""
+
+    def __init__(self, problem: JointProblem, by_trace: bool = False) -> None:
+        self.by_trace = by_trace
         self.problem, tags, pulses = problem, problem.tags, problem.pulses
         self.classes, pairs, levels = problem.shares.shape
         is_complex = np.iscomplexobj(tags[0].rows[0])
@@ -84,6 +88,8 @@ class Layout:
         for _ in range(3):
             ratios = diagonal(pulses.centre) / (limits + room)[..., None]
             diagonals = 0.3 / np.maximum(ratios.max(axis=1), 1)
+            if self.by_trace:
+                diagonals = np.minimum(diagonals, 0.9 / diagonals.shape[1])
             room = (diagonal(pulses.spread) * diagonals[:, None]).sum(axis=2) + pulses.spread_tail
         yields = diagonals * problem.ceilings[:, None]
         sets = [channel_set(tag, yields[:, tag.photons], problem.scale) for tag in problem.tags]
@@ -103,7 +109,7 @@ class Layout:
         return Iterate(
             beta=beta,
             multipliers=np.zeros(len(self.costs)),
-            effects=EffectCones.around(diagonals, mean),
+            effects=(TraceCones if self.by_trace else EffectCones).around(diagonals, mean),
             choi=ChoiCone(self.space, frame, mean * self.space.identity, constraints),
             scalars=np.concatenate([chances / beta, scalars]),
             dual_scalars=np.concatenate([np.ones(self.classes), mean / scalars]),

@@ -11,10 +11,11 @@ import numpy as np
 from scipy.special import kl_div
 
 from decoysdp.finite.diagonal_effects import DiagonalEquations
-from decoysdp.finite.effect_cone import EffectEquations
+from decoysdp.finite.effect_cone import EffectCones, EffectEquations
 from decoysdp.finite.entropy_terms import Entropies
 from decoysdp.finite.layout import Iterate
 from decoysdp.finite.maps import Maps
+from decoysdp.finite.trace_cone import TraceCones, TraceEquations
 from decoysdp.numerics.linalg import Array
 from decoysdp.numerics.stacks import applied, combined
 
@@ -38,6 +39,15 @@ class Residuals(NamedTuple):
     degree: int  # how many products of a primal and a dual make up the gap
 
 
+def _equations(
+    maps: Maps, cones: EffectCones | TraceCones, coefficients: Array
+) -> EffectEquations | DiagonalEquations | TraceEquations:
+    if isinstance(cones, TraceCones):
+        return TraceEquations(cones, maps.pair_rows, coefficients)
+    kind = DiagonalEquations if maps.is_diagonal else EffectEquations
+    return kind(cones, maps.pair_rows, coefficients)
+
+
 class Linearisation:
     """`scalars` and `duals` start with ν and τ."""
 
@@ -55,8 +65,7 @@ class Linearisation:
         self.rows = maps.space.coordinates(at.choi.constraints)
         self.entropies = Entropies(maps, at, self.rows)
         self.weights = applied(maps.entropy_weights, at.dual_scalars[:, :classes])
-        kind = DiagonalEquations if maps.is_diagonal else EffectEquations
-        self.effects = kind(at.effects, maps.pair_rows, coefficients)
+        self.effects = _equations(maps, at.effects, coefficients)
         self.gradient = combined(at.multipliers[:, maps.at_choi :], self.rows)
         self.gradient += combined(self.weights, self.entropies.gradients)
         self.offsets = -maps.costs
@@ -66,11 +75,11 @@ class Linearisation:
 
     def residuals(self) -> list[Residuals]:
         at, maps, classes, beta = self.at, self.maps, self.maps.classes, self.at.beta
-        spectra = at.effects.spectra.reshape(len(beta), -1)
+        products = at.effects.products.reshape(len(beta), -1)
         dual = maps.space.coordinates(at.choi.dual)
-        gap = np.vecdot(spectra, spectra) + np.vecdot(dual, maps.space.traces)
+        gap = products.sum(axis=1) + np.vecdot(dual, maps.space.traces)
         gap += np.vecdot(self.scalars[:, classes:], self.duals[:, classes:])
-        degree = spectra.shape[1] + len(maps.space.identity) + at.scalars.shape[1] - classes
+        degree = products.shape[1] + len(maps.space.identity) + at.scalars.shape[1] - classes
         entropy_lag = abs(self.gradient - dual).max(axis=1) * degree / gap
         scalar_lag = abs(self.scalar_residual / self.duals).max(axis=1)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from decoysdp.channels.choi_cone import BlockSpace
 from decoysdp.finite.layout import Layout
+from decoysdp.finite.trace_cone import with_the_trace
 from decoysdp.numerics.linalg import Array, diagonal, identity
 from decoysdp.numerics.stacks import applied
 
@@ -19,6 +20,8 @@ class Maps:
     at_choi: int  # the first multiplier that meets J
     key_values: tuple[int, ...]
     is_diagonal: bool
+    by_trace: bool
+    coefficients: int  # how many all the pairs have
     pair_rows: Array  # only their diagonals, if that is all they have
     to_both: Array
     to_weights: Array
@@ -34,13 +37,17 @@ class Maps:
     def of(layout: Layout) -> "Maps":
         """For one problem, ready to be stacked."""
         rows, problem = layout.pair_rows, layout.problem
-        is_diagonal = not (rows * (1 - identity(rows.shape[-1]))).any()
+        is_diagonal = not layout.by_trace and not (rows * (1 - identity(rows.shape[-1]))).any()
+        if layout.by_trace:
+            rows = with_the_trace(rows)
         to_pairs = layout.to_pairs.reshape(-1, len(layout.costs))
         return Maps(
             space=layout.space,
             at_choi=layout.at_choi.start,
             key_values=problem.key_values,
             is_diagonal=is_diagonal,
+            by_trace=layout.by_trace,
+            coefficients=len(to_pairs),
             pair_rows=diagonal(rows) if is_diagonal else rows,
             to_both=np.concatenate([to_pairs, layout.to_classes, layout.to_scalars]),
             to_weights=layout.entropy_weights @ layout.to_classes,
@@ -63,14 +70,10 @@ class Maps:
         return int(self.chances.shape[1])
 
     @property
-    def coefficients(self) -> int:
-        return int(self.pair_rows.shape[1] * self.pair_rows.shape[2])
-
-    @property
     def to_classes(self) -> Array:
         return self.to_both[:, self.coefficients :][:, : self.classes]
 
     def mapped(self, multipliers: Array) -> tuple[Array, Array]:
         """The coefficients of each pair's rows, and the scalars' duals less their constants."""
         both, first = applied(self.to_both, multipliers), self.coefficients
-        return both[:, :first].reshape(self.pair_rows.shape[:3]), both[:, first:]
+        return both[:, :first].reshape(*self.pair_rows.shape[:2], -1), both[:, first:]

@@ -13,7 +13,7 @@ from decoysdp.finite.batched_steps import iterated
 from decoysdp.finite.beta_search import Costs
 from decoysdp.finite.bound import proved_plan
 from decoysdp.finite.click_bounds import Choices, phase_rules
-from decoysdp.finite.compression import Compression, compressed
+from decoysdp.finite.compression import reduced_problems
 from decoysdp.finite.interior_point import Progress, SolverState
 from decoysdp.finite.layout import Iterate, Layout
 from decoysdp.finite.plan import Plan
@@ -28,14 +28,14 @@ from decoysdp.numerics.linalg import Array
 from decoysdp.steps import Steps, within
 
 _MAX_PROOFS = 4
+# As shares of the costs: an entropy that is far from any key, and a gap that then needs no closing.
+_HOPELESS, _IDLE_GAP = 0.5, 0.005
 # An iterate says little of the optimum at a β that differs by more than this factor.
 _LIKE_BETA = 2.0
 # How far a proof may fall short of the value: in gaps, and for a reduced problem, in allowed gaps.
 _BEARABLE_GAPS, _BEARABLE_TOLERANCES = 10.0, 1.5
 # After a reduced problem that fell short, the path resumes where its gap was this many shortfalls.
 _REWIND = 10.0
-# The dimensions that it then gains.
-_GROWTH = 3
 
 
 @dataclass(frozen=True)
@@ -114,24 +114,14 @@ class _Solver:
         self._folding = find_folding(round_, chances)
         self._folded = self._folding.folded(self._problem)
         self._trail = list(trail) if costs else []
+        self._proofs: dict[int, tuple[Iterate, tuple[Saddle, Plan] | None]] = {}
 
     def on_reduced_problem(self, beta: float) -> Steps[Solution | None]:
-        """A solution from smaller effect cones, if it proves as much as the full ones could."""
-        round_ = self._round
-        # Diagonal cones are quick as they are, and inexact intensities need every photon number.
-        if round_.q == 1 or round_.discrete_phases or "intensity_rule" in self._problem.witness:
-            return None
-        small = Compression(self._folded, self._tolerance)
-        least = small.usual_size
-        if self._trail:
-            # The trail is of use only at its own size, so keep that if it is about right.
-            known = self._trail[-1].layout.pair_rows.shape[-1]
-            least = known if least - 1 <= known <= least + _GROWTH else least
-        for size in (least, least + _GROWTH):
-            if size >= small.full_size - 1:
-                break
-            axes = small.axes(size)
-            end = yield from self._first_to_converge(Layout(compressed(self._folded, axes)), beta)
+        """A solution from cheaper effect cones, if it proves as much as the full ones could."""
+        for layout, axes in reduced_problems(
+            self._round, self._folded, self._tolerance, self._trail
+        ):
+            end = yield from self._first_to_converge(layout, beta)
             proofs = self._proved_at(end, end) if end else []
             if not (end and proofs):
                 break
@@ -139,8 +129,9 @@ class _Solver:
             saddle = proofs[0].saddle
             shortfall = end.here.value - saddle.entropy_loss(self._problem) - proofs[0].proved
             if shortfall < _BEARABLE_TOLERANCES * end.allowed:
-                axes = axes[self._folding.pairs]
-                saddle = replace(saddle, effects=axes @ saddle.effects @ axes.mT)
+                if axes is not None:
+                    axes = axes[self._folding.pairs]
+                    saddle = replace(saddle, effects=axes @ saddle.effects @ axes.mT)
                 return replace(proofs[0], saddle=saddle, trail=self._trail)
             self._trail = [each for each in self._trail if each.gap > _REWIND * shortfall]
         return None
@@ -160,9 +151,15 @@ class _Solver:
             path += state.path
             if proofs > _MAX_PROOFS:
                 with suppress(SolverError):
-                    if not (best := self._best_of(path, found)).is_loose:
+                    best = self._best_of(path, found)
+                    if not best.is_loose or self._is_far_from_key(best):
                         return best
         return self._best_of(path, found)
+
+    def _is_far_from_key(self, best: Solution) -> bool:
+        """Whether another start could only bring a hopeless block a little nearer to a key."""
+        costs = self._costs.at(best.plan.beta) if self._costs else 0.0
+        return best.proved + best.gap < _HOPELESS * costs and best.gap < _IDLE_GAP * costs
 
     def _starts(self, layout: Layout, beta: float) -> Iterator[Iterate]:
         """From the trail, if it is of use, and then a cold one."""
@@ -201,11 +198,9 @@ class _Solver:
     def _proved_at(self, progress: Progress, best: Progress) -> list[Solution]:
         """`best` is the iterate that says most about the optimum."""
         at, layout, folding = progress.at, progress.layout, self._folding
-        try:
-            saddle = unfolded(layout, at, folding)
-            plan = proved_plan(self._problem, saddle, self._cut, self._leaks)
-        except (SolverError, np.linalg.LinAlgError):
+        if not (proof := self._proof(progress)):
             return []
+        saddle, plan = proof
         proved = float(self._chances @ plan.bits_per_event) * math.log(2)
         loss = saddle.entropy_loss(self._problem)
         # The optimum falls as β grows, and is concave in 1/β, so another β still bounds it.
@@ -219,6 +214,17 @@ class _Solver:
         attack = at.beta * at.scalars[: layout.classes] / np.bincount(folding.classes)
         attack = attack[folding.classes]
         return [Solution(plan, saddle, proved, gap, best.here.penalty, self._problem.scale, attack)]
+
+    def _proof(self, progress: Progress) -> tuple[Saddle, Plan] | None:
+        """Each iterate is proved once, however often it is compared."""
+        at = progress.at
+        if id(at) not in self._proofs:
+            proof = None
+            with suppress(SolverError, np.linalg.LinAlgError):
+                saddle = unfolded(progress.layout, at, self._folding)
+                proof = saddle, proved_plan(self._problem, saddle, self._cut, self._leaks)
+            self._proofs[id(at)] = at, proof  # the iterate is kept, so that its id stays its own
+        return self._proofs[id(at)][1]
 
     def _uncertainty(self, progress: Progress) -> float:
         """How far an iterate's value may lie from the optimum."""

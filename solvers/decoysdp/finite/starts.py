@@ -18,13 +18,11 @@ _CAUTIONS = (1.0, 1e2, 1e4)
 def bold_start(layout: Layout, beta: float) -> Iterate:
     """Roomy on the primal side, and already some way along the path."""
     at, share = layout.start(beta, _BOLD_ROOM), _BOLD_MEAN / _BOLD_ROOM**2
-    effects, duals = at.effects, at.dual_scalars.copy()
+    duals = at.dual_scalars.copy()
     duals[layout.classes :] *= share
     return replace(
         at,
-        effects=EffectCones(
-            effects.frame / share**0.25, effects.link, effects.spectra * share**0.5
-        ),
+        effects=at.effects.with_duals_times(share),
         choi=replace(at.choi, dual=at.choi.dual * share),
         dual_scalars=duals,
     )
@@ -36,7 +34,7 @@ def cautious_starts(layout: Layout, beta: float) -> Iterator[Iterate]:
 
 def with_central_effects(layout: Layout, at: Iterate) -> Iterate:
     """Replace each E, of whatever size, by the one on the central path for the iterate's X."""
-    mean = at.effects.gap / at.effects.spectra.size
+    mean = at.effects.products.mean()
     matrices = np.einsum("pr,prab->pab", layout.to_pairs @ at.multipliers, layout.pair_rows)
     values, vectors = graded_eigh(matrices / mean)
     lesser = 2 / (2 + abs(values) + np.hypot(values, 2))

@@ -7,16 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoysdp.channels.choi_cone import ChoiCone
-from decoysdp.finite.effect_cone import EffectCones
 from decoysdp.finite.layout import Iterate, Layout
+from decoysdp.finite.problem import JointProblem
 from decoysdp.finite.starts import with_central_effects
-from decoysdp.numerics.linalg import congruent
+from decoysdp.finite.trace_cone import TraceCones
+from decoysdp.numerics.linalg import Array, congruent, diagonal
+from decoysdp.numerics.stacks import combined
 
 # A change of problem needs room inside the cones: this gap, in scales, for each unit of distance.
 _ROOM = 3e-3
 # Only such iterates are kept, and a moved one counts as that far from feasible.
 NEARLY_FEASIBLE = 0.05
-_TINY = 1e-300
+# The attack rests on many photons, whose chances change far more than the signal's intensity does.
+_SIGNAL_WEIGHT = 25.0
+_DARK, _TINY = 1e-9, 1e-300
 
 
 @dataclass(frozen=True)
@@ -41,19 +45,20 @@ def moved(point: Waypoint, layout: Layout) -> Iterate:
     growth = (layout.entropy_weights.sum() + _TINY) / (point.layout.entropy_weights.sum() + _TINY)
     multipliers, duals = growth * at.multipliers, growth * at.dual_scalars
     weights, scalars = at.dual_scalars[:classes], at.scalars.copy()
-    before, after = (each.shares.sum(axis=(1, 2)) for each in (old, new))
+    before, after = _single_photons(old), _single_photons(new)
     changes = np.where(after > 0, growth * before / (after + _TINY), 1)
     # A weight near 0 must not cross it.
     multipliers[:classes] = at.multipliers[:classes] * changes ** np.minimum(weights, 1)
     duals[:classes] = weights
     scalars[:classes] *= (new.chances + _TINY) / (old.chances + _TINY)
-    effects, frame = at.effects, at.choi.frame
+    effects, frame = at.effects.with_duals_times(growth), at.choi.frame
+    if isinstance(effects, TraceCones) and layout.by_trace:
+        sizes = _diagonals(point.layout, growth * at.multipliers), _diagonals(layout, multipliers)
+        effects = effects.moved(*sizes)
     result = Iterate(
         beta=at.beta,
         multipliers=multipliers,
-        effects=EffectCones(
-            effects.frame / growth**0.25, effects.link, effects.spectra * growth**0.5
-        ),
+        effects=effects,
         choi=ChoiCone(
             layout.space, frame, growth * at.choi.dual, congruent(layout.constraints, frame)
         ),
@@ -61,16 +66,35 @@ def moved(point: Waypoint, layout: Layout) -> Iterate:
         dual_scalars=duals,
         infeasibility=max(at.infeasibility, NEARLY_FEASIBLE),
     )
-    is_resized = point.layout.pair_rows.shape != layout.pair_rows.shape
+    is_resized = _cones(point.layout) != _cones(layout)
     return with_central_effects(layout, result) if is_resized else result
 
 
+def _single_photons(problem: JointProblem) -> Array:
+    """What a unit of each class's weight adds to X: for one photon, unless it has none."""
+    chances = diagonal(problem.pulses.centre)[..., 1]
+    return (problem.shares * np.where(chances > _DARK, chances, 1)).sum(axis=(1, 2))
+
+
+def _diagonals(layout: Layout, multipliers: Array) -> Array:
+    """The size of the pulses' part of each X, by photon number."""
+    chances = diagonal(layout.problem.pulses.centre)
+    return combined(abs(layout.to_pairs @ multipliers)[:, : chances.shape[1]], chances)
+
+
+def _cones(layout: Layout) -> int | None:
+    """Layouts that agree in this can share their effects."""
+    return None if layout.by_trace else int(layout.pair_rows.shape[-1])
+
+
 def _distance(old: Layout, new: Layout) -> float:
-    """The greatest change of a class's chance, as a logarithm."""
+    """The greatest change of a class's chance, and that of the signal, as logarithms."""
     before, after = ((x.to_pairs.shape, x.to_scalars.shape, x.classes, x.space) for x in (old, new))
-    if before != after:
+    if before != after or new.by_trace > old.by_trace:
         return math.inf
     changes = np.log((new.problem.chances + _TINY) / (old.problem.chances + _TINY))
-    distance = float(abs(changes).max())
+    signals = [diagonal(x.problem.pulses.centre[0, 0])[:2] + _TINY for x in (old, new)]
+    brightening = math.log(signals[1][1] / signals[1][0] / (signals[0][1] / signals[0][0]))
+    distance = float(abs(changes).max() + _SIGNAL_WEIGHT * abs(brightening))
     # Cones of another size are made anew from X, which only the very same problem leaves as it was.
-    return math.inf if distance and old.pair_rows.shape != new.pair_rows.shape else distance
+    return math.inf if distance and _cones(old) != _cones(new) else distance
