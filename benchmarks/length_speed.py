@@ -1,8 +1,11 @@
 """How long a key length takes, beside the release 301a1ec and beside Clarabel and QICS.
 
-python benchmarks/length_speed.py [--release FOLDER] [--turns N] [--only ratios|others|steps|growth]
+python benchmarks/length_speed.py [--release FOLDER] [--turns N] [--quick]
+                                  [--only ratios|others|steps|growth]
 
-With no folder, the release is unpacked from this repository's history.
+With no folder, the release is unpacked from this repository's history. `--quick` takes only the
+ratios of noisy three-state at 300 km. There 301a1ec was 2.0, 1.9 and 1.6 times as fast as aa947bc,
+so 3 times aa947bc means ratios of 1.5, 1.6 and 1.9.
 """
 
 import argparse
@@ -37,6 +40,7 @@ _SEARCHED = ("signal_intensity", "decoy_probabilities", "z_probability")
 _RELEASE = "301a1ec"
 _ROOT = Path(__file__).resolve().parents[1]
 _PROTOCOLS = ("three-state", "bb84")
+_HARDEST = BASE | NOISY | {"distance_km": 300}
 
 Timer = Callable[[list[dict[str, Any]]], tuple[float, list[int]]]
 
@@ -94,7 +98,7 @@ def ratios(timers: list[Timer], turns: int, protocol: str, link: dict[str, Any])
     return " | ".join(cells)
 
 
-def against_the_release(release: Path | None, turns: int) -> None:
+def against_the_release(release: Path | None, turns: int, is_quick: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
         if release is None:
             archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
@@ -103,6 +107,10 @@ def against_the_release(release: Path | None, turns: int) -> None:
         with timer(release or Path(folder)) as theirs, timer(_ROOT) as ours:
             kinds = ("In a sweep", "Optimised, in a sweep", "Optimised, alone")
             header = " | ".join(f"{each} | Length changes by" for each in kinds)
+            if is_quick:
+                cells = ratios([theirs, ours], turns, "three-state", _HARDEST)
+                print(f"| {header} |\n{'|---' * 6}|\n| {cells} |")
+                return
             for name in _PROTOCOLS:
                 title = f"A length for {name}, and how many times faster than {_RELEASE}"
                 print_table(title, header, partial(ratios, [theirs, ours], turns, name))
@@ -182,14 +190,15 @@ if __name__ == "__main__":
     parser.add_argument("--release", type=Path, help=f"a checkout of {_RELEASE}")
     parser.add_argument("--only", choices=("ratios", "others", "steps", "growth"))
     parser.add_argument("--turns", type=int, default=3, help="for each ratio")
+    parser.add_argument("--quick", action="store_true")
     arguments = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
-        "ratios": partial(against_the_release, arguments.release, arguments.turns),
+        "ratios": partial(against_the_release, arguments.release, arguments.turns, arguments.quick),
         "others": against_others,
         "steps": steps,
         "growth": growth,
     }
     with one_thread():
         for name, part in parts.items():
-            if arguments.only in (None, name):
+            if ("ratios" if arguments.quick else arguments.only) in (None, name):
                 part()
