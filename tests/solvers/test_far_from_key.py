@@ -42,4 +42,4 @@ LINKS = {
 def test_a_solver_that_found_its_optimum_does_not_say_that_it_stopped_short(name):
     result = key_rate(**LINKS[name], key_rounds="tallied")
     assert result.status == "no_key" and "stopped short" not in result.message
-    assert result.gap < 0.01 * result.leak
+    assert result.gap < 1e-4 * result.leak

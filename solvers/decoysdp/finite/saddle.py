@@ -88,11 +88,19 @@ class Saddle:
         return float(problem.chances @ self.log_weights - np.log1p(self.beta * excess) / self.beta)
 
 
-def unfolded(layout: Layout, at: Iterate, folding: Folding) -> Saddle:
+def unfolded(layout: Layout, at: Iterate, folding: Folding, rescales: bool = False) -> Saddle:
+    """With tallies the proof has a larger W than the solver had, above all with little entropy.
+
+    `rescales` lets all the multipliers grow alike, so that the channel's slack stays positive.
+    """
     problem, classes, beta = layout.problem, layout.classes, float(at.beta)
     # A plan keeps its meaning when scaled, so t₀ may be taken as 1.
     scaling = 1 + beta * at.multipliers[0]
     weights = np.append(0, at.multipliers[1:classes]) / scaling
+    if rescales and (sizes := problem.tags[-1].weights.sum(axis=0)).any():
+        raised = _with_least_weights(weights, problem.orderings)
+        growth = (sizes @ (1 + beta * raised)) / (sizes @ (1 + beta * weights))
+        weights, scaling = weights * growth, scaling / growth
     rooms = problem.shares[0].size
     counts = [classes, rooms, rooms, *(tag.flags.shape[1] for tag in problem.tags)]
     _, above, below, *flags, _ = np.split(at.scalars, np.cumsum(counts))

@@ -219,11 +219,14 @@ class _Solver:
         """Each iterate is proved once, however often it is compared."""
         at = progress.at
         if id(at) not in self._proofs:
-            proof = None
-            with suppress(SolverError, np.linalg.LinAlgError):
-                saddle = unfolded(progress.layout, at, self._folding)
-                proof = saddle, proved_plan(self._problem, saddle, self._cut, self._leaks)
-            self._proofs[id(at)] = at, proof  # the iterate is kept, so that its id stays its own
+            proofs = []
+            tries_both = progress.is_converged and len(self._problem.orderings)
+            for rescales in (False, True) if tries_both else (False,):
+                with suppress(SolverError, np.linalg.LinAlgError):
+                    saddle = unfolded(progress.layout, at, self._folding, rescales)
+                    proofs += [(saddle, proved_plan(self._problem, saddle, self._cut, self._leaks))]
+            best = max(proofs, key=lambda x: self._chances @ x[1].bits_per_event, default=None)
+            self._proofs[id(at)] = at, best  # the iterate is kept, so that its id stays its own
         return self._proofs[id(at)][1]
 
     def _uncertainty(self, progress: Progress) -> float:
