@@ -61,7 +61,7 @@ class StoredFiles:
         self.superseded: dict[str, set[str]] = {source: set() for source in ["", *self.parts]}
         self.staged: dict[str, list[str]] = {}
         self.incomplete: list[str] = []
-        owners: dict[str, str] = {}
+        self._owners: dict[str, str] = {}
         for source, content in self._contents(self.sources):
             found = self._statuses_in(source, content)
             with reading(location, source):
@@ -70,21 +70,12 @@ class StoredFiles:
                 self.incomplete.append(source)
                 continue
             self.staged[source] = staged
-            for point, status in zip(found["point_id"], found["status"], strict=True):
-                if status == "failed" and self.statuses.get(point, "failed") != "failed":
-                    self.superseded[source].add(point)
-                    continue
-                if source:
-                    # A merge that was cut short may have left this point in some tables already.
-                    self.superseded[""].add(point)
-                    self.superseded[owners.get(point, "")].add(point)
-                    owners[point] = source
-                self.statuses[point] = sys.intern(status)
+            self._note_points(source, found["point_id"], found["status"])
         self.sources = list(self.staged)
         self.parts = list(filter(None, self.sources))
 
     def batches(
-        self, table: str, is_wanted: Callable[[str], bool] = lambda _: True, are_few: bool = False
+        self, table: str, is_wanted: Callable[[str], bool] | None = None, are_few: bool = False
     ) -> Iterator[pa.Table]:
         """The table's rows, a few at a time, each point's once.
 
@@ -98,16 +89,32 @@ class StoredFiles:
         for name, content in self._contents(list(sources)):
 
             def is_kept(point: str, superseded: set[str] = self.superseded[sources[name]]) -> bool:
-                return point not in superseded and is_wanted(point)
+                return point not in superseded and (not is_wanted or is_wanted(point))
 
             with reading(self.location, name if content else f"{name}{table}.parquet"):
                 for rows in self._rows_in(name, content, table, is_kept if are_few else None):
-                    if kept := of_points(rows, is_kept):
+                    is_whole = not is_wanted and not self.superseded[sources[name]]
+                    if kept := rows if is_whole else of_points(rows, is_kept):
                         yield in_current_format(kept, table)
 
     def table(self, name: str) -> pa.Table:
         """The whole table, ordered by the parameters."""
         return in_order(pa.concat_tables([SCHEMAS[name].empty_table(), *self.batches(name)]))
+
+    def _note_points(self, source: str, points: list[str], statuses: list[str]) -> None:
+        """The later source wins, unless its point failed where the earlier one's did not."""
+        found = dict(zip(points, map(sys.intern, statuses), strict=True))
+        for point in found.keys() & self.statuses.keys():
+            if found[point] == "failed" != self.statuses[point]:
+                self.superseded[source].add(point)
+                del found[point]
+            else:
+                self.superseded[self._owners.get(point, "")].add(point)
+        self.statuses |= found
+        if source:
+            # A merge that was cut short may have left these points in some tables already.
+            self.superseded[""].update(found)
+            self._owners |= dict.fromkeys(found, source)
 
     def _contents(self, names: Sequence[str]) -> Iterator[tuple[str, bytes | None]]:
         """Each name, with its content if it is packed or staged. Several are fetched at a time."""
