@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 if find_spec("decoysweep.design"):
     from decoysweep.common.store.location import Location
-    from decoysweep.design.folder import task_merge
+    from decoysweep.design.folder import merger, task_merge
     from decoysweep.design.folder.packed import Packed, pack_tables
     from decoysweep.design.folder.schema import to_tables
     from decoysweep.design.folder.writer import open_writer
@@ -22,6 +22,7 @@ else:
     from decoysweep.scheduling import scheduler
     from decoysweep.scheduling.pools import InProcessPool
     from decoysweep.scheduling.task_sizes import Costs
+    from decoysweep.storage import writer as merger
     from decoysweep.storage.location import Location
     from decoysweep.storage.packed import Packed, pack_tables
     from decoysweep.storage.records import PointRows
@@ -38,6 +39,7 @@ __all__ = [
     "PointRows",
     "load_spec",
     "local_ray",
+    "merger",
     "open_writer",
     "pack_tables",
     "scheduler",

@@ -25,6 +25,7 @@ from either_layout import (
     Packed,
     load_spec,
     local_ray,
+    merger,
     open_writer,
     scheduler,
     task_merge,
@@ -92,6 +93,7 @@ def driver_cpu(points: int, size: int, out: str, may_resume: bool) -> dict[str, 
         assert report.computed == to_compute and not report.failed
         return (marks[1] - marks[0]) / total, (time.process_time() - marks[1]) / total
 
+    merger._MOST_POINTS_PER_SECOND = 0  # as on a large cluster, only the last merge is made
     scheduler.solve_batch = replay.replayed_batch
     Costs.batch_size = lambda *_: size
     with local_ray(2), tempfile.TemporaryDirectory() as scratch:
@@ -135,12 +137,10 @@ def store_waits(points: int, size: int, out: str) -> dict[str, float]:
     """
     [whole] = load_spec(grid(points)).ranges()
     batches = [replay.replayed_batch(each)[0] for each in whole.pieces(size)]
+    merger._MOST_POINTS_PER_SECOND = 0
     location, correction = Location(out), 0.0
     with open_writer(location, ["replayed"]) as writer:
-        # Points come too fast on a large cluster for any merge but the last.
-        writer._is_merge_due = lambda: False
         if task_merge:
-            writer._merger.is_due = lambda: False
             batches = [writer.share().stage(each) for each in batches]
         started = time.perf_counter()
         for batch in batches:
