@@ -173,17 +173,19 @@ def test_workers_stage_their_rows_and_merge_them_in_tasks(cluster, tmp_path, exp
 import decoysweep
 from decoysweep.design.folder import merger, task_merge
 from decoysweep.design.sweep.task_sizes import Costs
-Costs.batch_size = lambda *_: 21
+Costs.batch_size = lambda *_: 41  # enough rows to be worth a file
 merger._LEAST_POINTS_FOR_TASKS = merger._MOST_POINTS_PER_SECOND = task_merge._SHARE_BYTES = 0
 # The driver can now merge nothing but key_rates by itself.
 merger.merge_parts = lambda *_: []
 task_merge._encode = None
 decoysweep.run_sweep("spec.yaml", out="out", address={cluster.address!r})
 """
-    written(tmp_path / "spec.yaml", SPEC)
+    written(tmp_path / "spec.yaml", SPEC.replace("step: 15", "step: 7.5"))
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     assert not list(tmp_path.glob("out/parts/*"))
-    assert_same_rates(read_table(tmp_path / "out"), expected)
+    table = read_table(tmp_path / "out")
+    assert len(table) == 82 and len(read_table(tmp_path / "out", table="yields")) == 82 * 24
+    assert_same_rates(table[table["point_id"].isin(expected["point_id"])], expected)
     assert set(decoysweep.verify(tmp_path / "out", use_ray=False)["verdict"]) == {"passed"}
 
 
