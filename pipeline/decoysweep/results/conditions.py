@@ -36,10 +36,10 @@ def meeting(values: pd.DataFrame, conditions: Sequence[str]) -> np.ndarray:
     is_kept = np.ones(len(values), bool)
     for condition in conditions:
         name, (_, equals, wanted) = name_in(condition), condition.partition("=")
-        if not equals or name not in values:
-            raise InputError(
-                f"where: {shorten(condition)} is no name=value: {suggestion(name, values)}"
-            )
+        if not equals:
+            raise InputError(f"where: {shorten(condition)} is no name=value")
+        if name not in values:
+            raise InputError(f"where: there is no {shorten(name)}: {suggestion(name, values)}")
         column = values[name][is_kept]
         matches = _matching(column, wanted.strip())
         if not matches.any():
