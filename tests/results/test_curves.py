@@ -207,3 +207,31 @@ def test_a_plot_that_the_rows_cannot_give_says_why(cli, stored, tmp_path, kind, 
     stored(spec | {"loss_db": [1, 2]})
     request = ("plot", tmp_path, "--out", tmp_path / "a.png", "--kind", kind, "--where", "q=1")
     assert cli(*request).is_one_line_error(cause)
+
+
+def test_a_curve_names_its_analysis_and_all_that_its_case_changes(cli, stored, tmp_path):
+    table = stored(ROOT / "sweeps/real-transmitter.yaml")
+    wanted = {
+        "decoysweep, q = 0.99, decoy_phase_deg = 2, patterning = 0.005",
+        "decoysweep, q = 1",
+        "Closed form with Chernoff's bound, q = 1",
+        "Lim et al., q = 1",
+    }
+    assert {*labels(drawn(table, kind="length"))} == {*summarise(table)["curve"]} == wanted
+    assert {*summarise(table)["decoy_method"]} == {"joint", "lim", "chernoff"}
+    assert all(f"{label}: reach" in cli("show", tmp_path).out for label in wanted)
+    assert cli("show", tmp_path, "--where", "decoy_method=lim").out.startswith("Lim et al.: ")
+    one_link = words(cli("show", tmp_path, "--where", "loss_db=10").out)
+    assert one_link[0].startswith("dB analysis q decoy_phase_deg patterning key bits")
+    cli("export", tmp_path, "--out", tmp_path / "t.md")
+    assert "| decoysweep | 0.99 | 2 | 0.005 | 10 |" in (tmp_path / "t.md").read_text("utf-8")
+
+
+def test_a_label_has_what_was_typed_and_not_what_follows_from_it(stored):
+    sources = [{"g2": 0.02}, {"discrete_phases": 8}, {"visibility": 0.005, "phase_model": "delta"}]
+    table = stored({"protocol": "bb84", "pulses": 1e9, "loss_db": [10, 20], "cases": sources})
+    assert {*summarise(table)["curve"]} == {
+        "g2 = 0.02",
+        "discrete_phases = 8",
+        "phase_model = delta, visibility = 0.005",
+    }

@@ -46,7 +46,8 @@ def test_where_works_alike_on_both_kinds(folder, request, cli):
     }.items():
         assert list(read_table(folder, where=where)["message"]) == list(table["message"][wanted])
         assert wanted.any() and cli("show", folder, "--where", where).status == 0
-    assert cli("show", folder, "--where", "statu=ok").is_one_line_error("did you mean status")
+    typo = cli("show", folder, "--where", "statu=ok")
+    assert typo.is_one_line_error("there is no 'statu': did you mean status")
     assert cli("show", folder, "--where", "distance_km=7").is_one_line_error("no row has", "75")
 
 
@@ -58,7 +59,7 @@ def test_a_folder_that_is_missing_is_named_beside_a_log(link_log, link_sweep, tm
 def test_measured_blocks_lie_on_the_line_of_their_link(link_sweep, link_log, tmp_path, cli):
     lengths = read_table(link_log)["key_length"][:2].to_numpy(float)
     lines = lines_of(link_sweep, link_log, x="distance_km")
-    measured, ours = lines["measured"], lines["decoy_method = joint"]
+    measured, ours = lines["measured"], lines["decoysweep"]
     assert measured.get_xydata().tolist() == [[75, lengths[0] / 1e9], [125, lengths[1] / 1e9]]
     assert measured.get_ydata() == pytest.approx(ours.get_ydata()[1:3], rel=0.05)
     assert (measured.get_linestyle(), ours.get_marker()) == ("None", "")

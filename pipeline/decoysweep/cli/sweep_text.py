@@ -8,10 +8,10 @@ from decoysweep.cli.terminal import figure, say, say_table
 from decoysweep.inputs.parameters.declarations import CLOSED_FORMS, SIZES
 from decoysweep.results.summary import NOT_PROVED, gist_of, reach_text, smallest_blocks, summary_of
 from decoysweep.results.sweeps.curves import Axis, by_size, curves, link_axis, swept
+from decoysweep.results.sweeps.labels import differences, labels_of
 from decoysweep.results.sweeps.settings import (
     found_values,
     is_finite,
-    label_of,
     settings_of,
     written,
 )
@@ -34,13 +34,13 @@ def say_sweep(table: pd.DataFrame, every_row: bool) -> None:
     if is_finite(table).any() and table[axis.column].nunique() == 1 < len(table):
         _say_one_link(by_size(table), axis)
     else:
-        for settings, curve in curves(table, axis):
-            label = label_of(settings) or "all points"
+        for _, label, curve in curves(table, axis):
+            label = label or "all points"
             say(f"{label}: {_reach(curve, axis)}")
             stride = 1 if every_row else -(-len(curve) // _ROWS_SHOWN)
             rows = curve.iloc[sorted({*range(0, len(curve), stride), len(curve) - 1})]
             counts = settings_of(curve).nunique()
-            _say_rates(rows, axis, [name for name in axis.along if counts[name] > 1])
+            _say_rates(rows, axis, settings_of(rows)[[x for x in axis.along if counts[x] > 1]])
             places = [f"{place:g} {axis.unit}" for place in curve[axis.column]]
             _say_messages(curve, places, label, explained)
             say()
@@ -59,8 +59,8 @@ def _say_one_link(table: pd.DataFrame, axis: Axis) -> None:
     """Each curve would be a single row."""
     settings = settings_of(table)
     names = swept(settings)
-    _say_rates(table, axis, names)
-    _say_messages(table, [label_of(row) for row in settings[names].to_dict("records")], "", {})
+    _say_rates(table, axis, differences(settings, names))
+    _say_messages(table, labels_of(settings, names), "", {})
     say()
 
 
@@ -69,13 +69,14 @@ def _reach(curve: pd.DataFrame, axis: Axis) -> str:
     return f"reach {reach_text(summary, axis)}" if summary["best_rate"] > 0 else "no key"
 
 
-def _say_rates(rows: pd.DataFrame, axis: Axis, varying: list[str]) -> None:
+def _say_rates(rows: pd.DataFrame, axis: Axis, varying: pd.DataFrame) -> None:
+    """`varying` has the rows' settings that get a column."""
     columns: dict[str, Any] = {}
 
     def add(title: str, values: pd.Series, form: str) -> None:
         columns[title] = [figure(None if pd.isna(x) else x, form) for x in values]
 
-    settings, found = settings_of(rows), found_values(rows)
+    found = found_values(rows)
     if axis.unit == "km" or rows["distance_km"].any():
         add("km", rows["distance_km"], "g")
     add("dB", rows["loss_db"], ".4g")
@@ -83,7 +84,7 @@ def _say_rates(rows: pd.DataFrame, axis: Axis, varying: list[str]) -> None:
         add("added dB", rows["added_loss_db"], "g")
     for name in varying:
         if name not in ("distance_km", "loss_db", "signal_intensity", "method_version"):
-            columns[name] = [written(value) or "-" for value in settings[name]]
+            columns[name] = [written(value) or "-" for value in varying[name]]
     if is_finite(rows).any():
         add("key bits", rows["key_length"], ",")
     if rows[SIZES[1]].notna().any():

@@ -80,12 +80,12 @@ def _verify_folder(folder: str, **placement: Any) -> bool:
 def _say_not_passed(table: "pd.DataFrame") -> None:
     from decoysweep.results.sweeps.curves import curves, link_axis
     from decoysweep.results.sweeps.row_verdicts import SOUND
-    from decoysweep.results.sweeps.settings import label_of
+    from decoysweep.results.sweeps.settings import extended
 
     sample = table.index.to_series().sample(min(len(table), _ROWS_FOR_LABELS), random_state=0)
     table = table[~table["verdict"].isin(SOUND) | table.index.isin(sample)]
     axis = link_axis(table)
-    for settings, curve in curves(table, axis):
+    for _, label, curve in curves(table, axis):
         for place, row in zip(axis.places(curve), curve.itertuples(), strict=True):
             if row.verdict not in SOUND:
-                say(f"{row.verdict}: {label_of(settings | {axis.column: place})}: {row.reason}")
+                say(f"{row.verdict}: {extended(label, {axis.column: place})}: {row.reason}")

@@ -12,7 +12,6 @@ from decoysweep.inputs.parameters.declarations import SIZES
 from decoysweep.lab.log.total import is_blocks, total_of
 from decoysweep.results.sweeps.curves import Axis, curves, link_axis
 from decoysweep.results.sweeps.settings import (
-    label_of,
     settings_of,
     total_loss_db,
     with_all_columns,
@@ -80,8 +79,8 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame([vars(total_of(table))])
     axis = link_axis(table)
     rows = [
-        {"curve": label_of(settings), **settings, **summary_of(curve, axis)}
-        for settings, curve in curves(annotate(table), axis)
+        {"curve": label, **settings, **summary_of(curve, axis)}
+        for settings, label, curve in curves(annotate(table), axis)
     ]
     return pd.DataFrame(rows)
 
@@ -141,8 +140,8 @@ def smallest_blocks(table: pd.DataFrame, axis: Axis) -> Iterator[tuple[str, str,
         along = (*axis.along, size, "duration_s")
         if with_all_columns(rows)["duration_s"].notna().all():
             size = "duration_s"
-        for others, family in curves(rows, Axis(axis.column, along)):
+        for _, label, family in curves(rows, Axis(axis.column, along)):
             places = axis.places(family)
             if family[size].groupby(places).nunique().max() > 1:
                 with_key = family[size].where(family["key_rate"] > 0)
-                yield label_of(others), size, with_key.groupby(places).min()
+                yield label, size, with_key.groupby(places).min()

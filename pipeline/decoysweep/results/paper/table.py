@@ -12,6 +12,7 @@ from decoysweep.lab.log.total import is_blocks
 from decoysweep.results.logs.published import published_lengths
 from decoysweep.results.paper.markup import Column
 from decoysweep.results.sweeps.curves import curves, link_axis, swept
+from decoysweep.results.sweeps.labels import differences
 from decoysweep.results.sweeps.settings import (
     found_values,
     hashable,
@@ -42,7 +43,7 @@ def paper_columns(table: pd.DataFrame, names: Sequence[str] | None) -> list[Colu
         titles = {"key_rate": rate_title("key_rate", is_finite(table).any()), "block": "Tag"}
         if 0 < is_finite(table).sum() < len(table):
             titles["key_rate"] = "Key rate (bits per pulse sent; if asymptotic, per signal pulse)"
-        table = pd.concat([curve for _, curve in curves(table)] or [table], ignore_index=True)
+        table = pd.concat([curve.rows for curve in curves(table)] or [table], ignore_index=True)
         chosen = _of_points(table) if len(table) else table
     else:
         titles, chosen = {}, table
@@ -63,7 +64,7 @@ def _of_points(table: pd.DataFrame) -> pd.DataFrame:
     link = link_axis(table, settings)
     apart = swept(settings, link.along)
     apart += [name for name in link.along if name not in apart and settings[name].nunique() > 1]
-    chosen = settings[[name for name in apart if name not in ("distance_km", "loss_db")]].copy()
+    chosen = differences(settings, apart).drop(columns=["distance_km", "loss_db"], errors="ignore")
     if link.column == "distance_km" or table["distance_km"].any():
         chosen["distance_km"] = table["distance_km"]
     if "loss_db" in apart and link.column != "loss_db":

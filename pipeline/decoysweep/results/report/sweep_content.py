@@ -17,7 +17,8 @@ from decoysweep.results.report.sweep_curves import Curves, curves_of
 from decoysweep.results.report.sweep_tables import messages, reaches
 from decoysweep.results.report.verdict import Progress, sample_of, verdict_of
 from decoysweep.results.summary import NOT_PROVED
-from decoysweep.results.sweeps.settings import is_finite, label_of, written
+from decoysweep.results.sweeps.labels import differences
+from decoysweep.results.sweeps.settings import ANALYSIS, is_finite, written
 from decoysweep.results.sweeps.tables import to_frame
 from decoysweep.results.verification import verify_points
 
@@ -104,14 +105,19 @@ def _chart(curves: Curves) -> Chart:
         ),
         statuses=table["status"].tolist(),
         quantities=_quantities(curves),
-        labels=[label_of(each) or "all points" for each in curves.swept],
+        labels=[each or "all points" for each in curves.labels],
         sizes=curves.numbers.value_counts().sort_index().tolist(),
-        settings={
-            name: [written(each[name]) or "none" for each in curves.swept]
-            for name in curves.swept[0]
-        },
+        settings=_menus(curves),
         note=" ".join(note for note, applies in notes.items() if applies),
     )
+
+
+def _menus(curves: Curves) -> dict[str, list[str]]:
+    """For each setting that the reader may pick curves by, each curve's value."""
+    firsts = curves.settings[~curves.numbers.duplicated()]
+    shown = differences(firsts, list(curves.swept[0]), curves.axis.along)
+    names = (name if name in shown else ANALYSIS for name in curves.swept[0])
+    return {name: [written(each) or "none" for each in shown[name]] for name in names}
 
 
 def _quantities(curves: Curves) -> list[Quantity]:

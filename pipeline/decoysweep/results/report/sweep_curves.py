@@ -7,12 +7,12 @@ import pandas as pd
 
 from decoysweep.results.summary import annotate
 from decoysweep.results.sweeps.curves import Axis, by_size, numbered_curves, plot_axis
-from decoysweep.results.sweeps.settings import found_values, label_of, settings_of
+from decoysweep.results.sweeps.settings import extended, found_values, settings_of
 
 
 @dataclass(frozen=True, kw_only=True)
 class Curves:
-    """`swept` has an entry for each curve, and the others one for each row of `table`."""
+    """`swept` and `labels` go by curve, and the others by row of `table`."""
 
     table: pd.DataFrame  # annotated
     settings: pd.DataFrame
@@ -21,6 +21,7 @@ class Curves:
     places: pd.Series
     axis: Axis
     swept: list[dict[str, Any]]
+    labels: list[str]
 
     @property
     def runs_along_the_link(self) -> bool:
@@ -29,14 +30,14 @@ class Curves:
     def name_of(self, row: int) -> str:
         place = self.places[row]
         where = {} if pd.isna(place) else {self.axis.column: float(place)}
-        return label_of(self.swept[self.numbers[row]] | where) or "asymptotic"
+        return extended(self.labels[self.numbers[row]], where) or "asymptotic"
 
 
 def curves_of(key_rates: pd.DataFrame) -> Curves:
     table = annotate(by_size(key_rates).reset_index(drop=True))
     settings = settings_of(table)
     axis = plot_axis(table, None, settings)
-    swept, numbers = numbered_curves(table, axis, settings)
+    swept, labels, numbers = numbered_curves(table, axis, settings)
     table, settings = (each.loc[numbers.index].reset_index(drop=True) for each in (table, settings))
     return Curves(
         table=table,
@@ -47,4 +48,5 @@ def curves_of(key_rates: pd.DataFrame) -> Curves:
         places=axis.places(table).astype(float).map(lambda place: float(f"{place:.12g}")),
         axis=axis,
         swept=swept,
+        labels=labels,
     )

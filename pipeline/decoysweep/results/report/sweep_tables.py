@@ -7,7 +7,7 @@ from decoysweep.results.report.causes import causes_table
 from decoysweep.results.report.content import Rows, Table, figure
 from decoysweep.results.report.sweep_curves import Curves
 from decoysweep.results.summary import reach_text, summaries_of
-from decoysweep.results.sweeps.settings import label_of, written
+from decoysweep.results.sweeps.settings import written
 
 _RESULTS = {
     "key_rate": ("Bits per pulse", ".4e"),
@@ -42,8 +42,8 @@ def reaches(curves: Curves) -> Table:
         note=note,
         header=["Curve", title, *results],
         groups=[
-            Rows([[label_of(swept) or "all points", *cells[number]]], curve=number)
-            for number, swept in enumerate(curves.swept)
+            Rows([[label or "all points", *cells[number]]], curve=number)
+            for number, label in enumerate(curves.labels)
         ],
         text_columns=[0, 1],
     )

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from decoysweep.common.spec_words import ASYMPTOTIC
 from decoysweep.inputs.parameters.declarations import SIZES
+from decoysweep.results.sweeps.labels import labels_of
 from decoysweep.results.sweeps.settings import settings_of, total_loss_db, with_all_columns
 
 _LINK = ("distance_km", "loss_db", "loss_profile_db")
@@ -36,6 +37,12 @@ class Axis:
         if self.column == "loss_db":
             return total_loss_db(table)
         return with_all_columns(table)[self.column]
+
+
+class Curve(NamedTuple):
+    swept: dict[str, Any]
+    label: str  # empty for a lone curve
+    rows: pd.DataFrame
 
 
 def link_axis(table: pd.DataFrame, settings: pd.DataFrame | None = None) -> Axis:
@@ -130,22 +137,20 @@ def by_size(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.argsort(sizes.to_numpy(), kind="stable")]
 
 
-def curves(
-    table: pd.DataFrame, axis: Axis | None = None
-) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """Each curve's swept parameters, and its rows in order. The axis is the link's unless given."""
+def curves(table: pd.DataFrame, axis: Axis | None = None) -> Iterator[Curve]:
+    """Each curve, with its rows in order. The axis is the link's unless given."""
     table = by_size(table).reset_index(drop=True)
     settings = settings_of(table)
     axis = axis or link_axis(table, settings)
-    swept_values, numbers = numbered_curves(table, axis, settings)
+    swept_values, labels, numbers = numbered_curves(table, axis, settings)
     for number, members in numbers.groupby(numbers):
-        yield swept_values[number], table.loc[members.index]
+        yield Curve(swept_values[number], labels[number], table.loc[members.index])
 
 
 def numbered_curves(
     table: pd.DataFrame, axis: Axis, settings: pd.DataFrame
-) -> tuple[list[dict[str, Any]], pd.Series]:
-    """Each curve's swept parameters, and each row's curve, with the rows in the curves' order."""
+) -> tuple[list[dict[str, Any]], list[str], pd.Series]:
+    """Each curve's swept parameters and label, and each row's curve, in the curves' order."""
     names = swept(settings, axis.along)
     if names:
         numbers = settings.groupby(names, sort=False).ngroup()
@@ -153,4 +158,5 @@ def numbered_curves(
     else:
         numbers, swept_values = pd.Series(0, index=table.index), [{}]
     along = axis.places(table).sort_values(kind="stable").index
-    return swept_values, numbers[along].sort_values(kind="stable")
+    labels = labels_of(settings[~numbers.duplicated()], names, axis.along)
+    return swept_values, labels, numbers[along].sort_values(kind="stable")

@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 from decoysdp.errors import InputError
 from decoysweep.common import plot_style as style
 from decoysweep.inputs.parameters.declarations import SIZES
-from decoysweep.results.sweeps.curves import Axis, axis_named, curves, link_axis, swept
+from decoysweep.results.sweeps.curves import Axis, Curve, axis_named, curves, link_axis, swept
+from decoysweep.results.sweeps.labels import labels_of
 from decoysweep.results.sweeps.settings import (
     found_values,
     is_finite,
-    label_of,
     searched_in,
     settings_of,
     total_loss_db,
@@ -44,11 +44,10 @@ def draw_lines(ax: Axes, table: pd.DataFrame, axis: Axis, y: str, has_blocks: bo
     found = _curves(table, axis, style.MAX_CURVES)
     has_two_units = y == "key_rate" and (has_blocks or is_finite(table).any())
     lines: list[Line2D] = []
-    for (settings, curve), look in zip(
-        found, style.line_styles([each for each, _ in found]), strict=True
-    ):
+    looks = style.line_styles([each.swept for each in found])
+    for (_, label, curve), look in zip(found, looks, strict=True):
         heights = curve[y].astype(float)
-        label = label_of(settings) or "simulated" * has_blocks
+        label = label or "simulated" * has_blocks
         label += _PER_SIGNAL if has_two_units and not is_finite(curve).any() else ""
         label += "" if (heights > 0).any() else " (no key)"
         lines += ax.plot(
@@ -84,14 +83,14 @@ def draw_settings(ax: Axes, table: pd.DataFrame, axis: Axis) -> None:
         raise InputError("a settings plot needs a spec with optimise in it; every value was given")
     found = _curves(table[found_values(table.assign(key_rate=1)).notna().any(axis=1)], axis, 8)
     lines: list[Line2D] = []
-    for number, (_, curve) in enumerate(found):
-        for name, values in found_values(curve).items():
+    for number, curve in enumerate(found):
+        for name, values in found_values(curve.rows).items():
             label = str(name) if name not in [line.get_label() for line in lines] else None
             look = style.look(names.index(name), number, number)
-            lines += ax.plot(axis.places(curve), values, label=label, **look)
-    for number, (settings, _) in enumerate(found if len(found) > 1 else ()):
+            lines += ax.plot(axis.places(curve.rows), values, label=label, **look)
+    for number, curve in enumerate(found if len(found) > 1 else ()):
         look = style.look(0, number, number) | {"color": "0.4"}
-        ax.plot([], [], label=label_of(settings), **look)
+        ax.plot([], [], label=curve.label, **look)
     if not (table["key_rate"] > 0).any():
         _say_no_key(ax)
     else:
@@ -121,9 +120,7 @@ def draw_scans(ax: Axes, table: pd.DataFrame, rate: str) -> None:
         ax.set_title(f"At {shown[0]:g} {link.unit}", fontsize="medium")
 
 
-def _curves(
-    table: pd.DataFrame, axis: Axis, most: int
-) -> list[tuple[dict[str, object], pd.DataFrame]]:
+def _curves(table: pd.DataFrame, axis: Axis, most: int) -> list[Curve]:
     places = axis.places(table)
     if places.isna().all():
         raise InputError(f"x: no row has a value of {axis.column}")
@@ -160,9 +157,9 @@ def _limits(ax: Axes, table: pd.DataFrame, rate: str) -> None:
     settings = settings_of(table)
     colours = {line.get_label(): line.get_color() for line in ax.lines}
     label: str | None = "asymptotic" + _PER_SIGNAL * (rate == "key_rate")
-    for (_, row), height in zip(settings[swept(settings)].iterrows(), table[rate], strict=True):
+    for curve, height in zip(labels_of(settings, swept(settings)), table[rate], strict=True):
         if height > 0:
-            colour = colours.get(label_of(dict(row)), "black")
+            colour = colours.get(curve, "black")
             ax.axhline(height, label=label, color=colour, linestyle=":", linewidth=1)
             label = None
 

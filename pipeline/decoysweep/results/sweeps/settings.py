@@ -13,6 +13,7 @@ from decoysweep.common.spec_words import ASYMPTOTIC, AUTO, OPTIMISE
 from decoysweep.common.text import printable
 from decoysweep.inputs.parameters.declarations import PARAMETERS, SIZES
 
+ANALYSIS = "analysis"  # whose method a row has, in words
 # Where one parameter follows from another, the one that the user set comes first.
 _LEADING = (
     *(
@@ -167,11 +168,15 @@ def label_of(settings: Mapping[str, Any]) -> str:
     """
     return printable(
         ", ".join(
-            ASYMPTOTIC if value == ASYMPTOTIC else f"{name} = {written(value)}"
+            value if value == ASYMPTOTIC or name == ANALYSIS else f"{name} = {written(value)}"
             for name, value in settings.items()
             if value != "" and not (name == "protocol" and settings.get("device"))
         )
     )
+
+
+def extended(label: str, settings: Mapping[str, Any]) -> str:
+    return ", ".join(filter(None, (label, label_of(settings))))
 
 
 def written(value: Any) -> str:

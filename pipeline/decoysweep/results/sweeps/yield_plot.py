@@ -8,7 +8,7 @@ from decoysdp.errors import InputError
 from decoysweep.common.plot_style import COLOURS
 from decoysweep.common.text import printable
 from decoysweep.results.sweeps.curves import curves, link_axis
-from decoysweep.results.sweeps.settings import label_of
+from decoysweep.results.sweeps.settings import extended
 
 
 def draw_yields(ax: Axes, table: pd.DataFrame) -> None:
@@ -16,8 +16,8 @@ def draw_yields(ax: Axes, table: pd.DataFrame) -> None:
     farthest = link.places(table).max()
     table = table[(link.places(table) == farthest) & (table["outcome"] != table["outcome"].iloc[0])]
     found = [
-        (label_of(settings | ({"tag": tag} if table["block"].nunique() > 1 else {})), rows)
-        for settings, curve in curves(table)
+        (extended(label, {"tag": tag} if table["block"].nunique() > 1 else {}), rows)
+        for _, label, curve in curves(table)
         for tag, rows in curve.groupby("block")
     ]
     if len(found) > len(COLOURS):
