@@ -165,6 +165,15 @@ def test_the_methods_cite_what_their_bibtex_holds(link_sweep, link_log, tmp_path
     assert text.count("unreviewed by any person") == 2 and MARKUP not in text
 
 
+def test_the_methods_name_the_version_that_computed_a_folder(tmp_path):
+    folders = (DATA / name for name in ("format-1", "format-2", "log-format-1"))
+    decoysweep.export_methods(*folders, out=tmp_path / "m.md")
+    text = (tmp_path / "m.md").read_text("utf-8")
+    assert "with decoysweep 0.1.0 and 0.2.0," in text
+    assert f"with decoysweep {decoysweep.__version__} or earlier," in text
+    assert "In some cases we optimised" in text and "At each point" not in text
+
+
 FINITE = {"arqand", "kamin", "sutter"}
 
 
@@ -190,6 +199,11 @@ FINITE = {"arqand", "kamin", "sutter"}
             "under patterning",
         ),
         ({"decoy_intensities": (), "decoy_probabilities": ()}, FINITE, "and no decoy."),
+        (
+            {"q": 0.9, "visibility": 0.005, "phase_model": "delta"},
+            {*FINITE, "nahar"},
+            "A visibility of 0.005 between neighbouring pulses gives q = 0.9, in the delta model",
+        ),
         ({"g2": 0.01}, FINITE, "the bound for a sub-Poissonian source"),
         ({"test_misalignment": 0.03}, FINITE, "0.03 in the test basis"),
         ({"decoy_method": "wiesemann"}, {"wiesemann"}, "does not prove"),

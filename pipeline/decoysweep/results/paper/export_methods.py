@@ -11,6 +11,7 @@ from decoysweep.results.folders import open_mixed
 from decoysweep.results.paper.log_methods import log_methods
 from decoysweep.results.paper.methods import Methods
 from decoysweep.results.paper.sweep_methods import sweep_methods
+from decoysweep.results.paper.versions import software_of
 from decoysweep.results.sweeps.settings import settings_of
 
 _FORMATS = {".tex": Methods.latex, ".md": Methods.markdown, ".bib": Methods.bibtex}
@@ -33,9 +34,9 @@ def export_methods(*folders: FolderName, out: str | os.PathLike[str], where: Whe
         table = sweeps.table(where=listed(where))
         if table.empty:
             raise InputError("the sweep holds no points yet")
-        found.append(sweep_methods(table, settings_of(table)))
+        found.append(sweep_methods(table, settings_of(table), software_of(sweeps.folders)))
     elif where:
         raise InputError("where: picks a sweep's rows; a log's Methods are of all its blocks")
-    found += map(log_methods, logs.stored())
+    found += map(log_methods, logs.stored(), (software_of([each]) for each in logs.folders))
     methods = Methods([paragraph for each in found for paragraph in each.paragraphs])
     save(Path(out), _FORMATS[ending](methods).encode())

@@ -26,13 +26,13 @@ _LEAKS = {
 }
 
 
-def log_methods(log: StoredLog) -> Methods:
+def log_methods(log: StoredLog, software: str) -> Methods:
     blocks = to_frame(log.blocks.drop_columns("counts"))
     scored = blocks[blocks["plan_id"].notna()]
     settings = _settings(log)
     if scored.empty or settings.empty:
         return Methods(["No block has a proved key length, so there is no analysis to describe."])
-    said = [*_result(blocks, settings), *_analysis(scored, settings)]
+    said = [*_result(blocks, settings, software), *_analysis(scored, settings)]
     compared = {name for each in comparisons_in(blocks) if each for name in each.entries}
     said += sentences.closed_forms(compared, {len(each) - 1 for each in settings["intensities"]})
     if CEILING in compared:
@@ -45,11 +45,11 @@ def log_methods(log: StoredLog) -> Methods:
     return Methods([" ".join(said)])
 
 
-def _result(blocks: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
+def _result(blocks: pd.DataFrame, settings: pd.DataFrame, software: str) -> Iterator[str]:
     total = total_of(blocks)
     yield (
         f"We analysed {total.blocks:,} block{'s' * (total.blocks != 1)} of counts from "
-        f"{sentences.protocols(settings)} with decoysweep, at intensities of "
+        f"{sentences.protocols(settings)} with {software}, at intensities of "
         f"{in_words(settings['intensities'])} photons per pulse."
     )
     yield f"Each block has {joined(phrases(settings, sentences.SECURITY))}."

@@ -116,6 +116,11 @@ def transmitter(settings: pd.DataFrame, pools_halves: bool) -> Iterator[str]:
         )
     elif (lasers["discrete_phases"] == "").any():
         yield "The laser's phase was taken as uniformly random (q = 1)."
+    for model, rows in lasers[lasers["visibility"] != ""].groupby("phase_model"):
+        yield (
+            f"A visibility of {in_words(rows['visibility'])} between neighbouring pulses gives "
+            f"q = {in_words(rows['q'].map(_to_six_digits))}, in the {model} model of phases."
+        )
     for phrase in phrases(lasers, {"discrete_phases": "{} even steps"}):
         opening = "In some cases the" if (settings["discrete_phases"] == "").any() else "The"
         yield f"{opening} phase is drawn from {phrase}."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from decoysweep.inputs.parameters.declarations import CLOSED_FORMS
-from decoysweep.inputs.parameters.point import POOLED_REVISION
+from decoysweep.inputs.parameters.revisions import is_pooled
 from decoysweep.results.paper import sentences
 from decoysweep.results.paper.methods import Methods
 from decoysweep.results.paper.sentences import is_set, joined, phrases
@@ -53,10 +53,12 @@ _ASYMPTOTIC = {
 }
 
 
-def sweep_methods(table: pd.DataFrame, settings: pd.DataFrame) -> Methods:
+def sweep_methods(
+    table: pd.DataFrame, settings: pd.DataFrame, software: str = "decoysweep"
+) -> Methods:
     """Of rows of `key_rates`, and their `settings_of`."""
     is_closed = table["decoy_method"].isin(CLOSED_FORMS)
-    said = list(_simulation(table, settings))
+    said = list(_simulation(table, settings, software))
     if not is_closed.all():
         said += _own_analysis(table[~is_closed], settings[~is_closed])
     decoys = table["decoy_intensities"][table["decoy_method"] == "chernoff"].map(len)
@@ -64,11 +66,11 @@ def sweep_methods(table: pd.DataFrame, settings: pd.DataFrame) -> Methods:
     return Methods([" ".join(said)])
 
 
-def _simulation(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
+def _simulation(table: pd.DataFrame, settings: pd.DataFrame, software: str) -> Iterator[str]:
     finite = is_finite(table)
     results = ["key lengths"] * bool(finite.any()) + ["asymptotic key rates"] * (not finite.all())
     yield (
-        f"We simulated {sentences.protocols(settings)} with decoysweep, and computed "
+        f"We simulated {sentences.protocols(settings)} with {software}, and computed "
         f"{joined(results)} at exactly the expected counts."
     )
     link = {name: x for name, x in _LINK.items() if name in _ALWAYS_SAID or is_set(settings, name)}
@@ -83,9 +85,11 @@ def _simulation(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
     if is_set(settings, "test_fraction"):
         choices["test_fraction"] = "a share of {} of the key rounds disclosed"
     yield f"We used {joined([*phrases(settings, choices), *others])}."
-    if searched := {name.partition("[")[0]: 0 for row in searched_in(table) for name in row}:
+    searches = dict.fromkeys(searched_in(table))
+    if searched := {name.partition("[")[0]: 0 for row in searches for name in row}:
         words = (_SEARCHED.get(name, name) for name in searched)
-        yield f"At each point we optimised {joined(words)}."
+        scope = "At each point" if len(searches) == 1 else "In some cases"
+        yield f"{scope} we optimised {joined(words)}."
     if finite.any():
         sizes = " or ".join(phrases(settings[finite], _SIZES))
         yield f"A block has {sizes}, with {joined(phrases(settings[finite], sentences.SECURITY))}."
@@ -94,7 +98,7 @@ def _simulation(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
 def _own_analysis(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
     finite, methods = is_finite(table), table["decoy_method"]
     versions = table["method_version"][finite & (table["phase_model"] == "correlated")]
-    pools_halves = any(map(_pools_correlated_halves, versions.unique()))
+    pools_halves = any(map(is_pooled, versions.unique()))
     yield from sentences.transmitter(settings, pools_halves)
     if finite.any():
         yield f"The lengths that decoysweep proves {sentences.ENTROPY_ACCUMULATION}."
@@ -112,9 +116,3 @@ def _own_analysis(table: pd.DataFrame, settings: pd.DataFrame) -> Iterator[str]:
             *sentences.own_arguments(settings, pools_halves),
         ]
     )
-
-
-def _pools_correlated_halves(method_version: str) -> bool:
-    """An earlier release made two blocks of a run with correlated phases."""
-    revision = method_version.partition("+")[0].partition(".")[2]
-    return revision.isdecimal() and int(revision) >= POOLED_REVISION

@@ -15,6 +15,7 @@ from decoysweep.lab.remedies import CAUTION
 from decoysweep.results.logs.published import compared_total, published_lengths
 from decoysweep.results.logs.verification import verify_log
 from decoysweep.results.paper.log_methods import log_methods
+from decoysweep.results.paper.versions import software_of
 from decoysweep.results.report.causes import causes_table
 from decoysweep.results.report.content import (
     Chart,
@@ -74,7 +75,7 @@ def log_content(location: Location, verify_all: bool, progress: Progress | None)
         settings=settings,
         sources=devices | ({"How the table was read": "\n".join(log.notes)} if log.notes else {}),
         premises=log_premises(log, blocks),
-        methods=log_methods(log),
+        methods=log_methods(log, software_of([location.address])),
         verdict=verdict_of(verified, len(blocks), location, lambda row: f"block {row['block']}"),
     )
 

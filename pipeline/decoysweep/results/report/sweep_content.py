@@ -10,6 +10,7 @@ from decoysweep.common.store.location import Location
 from decoysweep.design.folder.snapshot import read_folder
 from decoysweep.inputs.parameters.declarations import CLOSED_FORMS, PARAMETERS
 from decoysweep.results.paper.sweep_methods import sweep_methods
+from decoysweep.results.paper.versions import software_of
 from decoysweep.results.report.content import Chart, Content, Quantity, quantity_of
 from decoysweep.results.report.premises import sweep_premises
 from decoysweep.results.report.settings_table import settings_table
@@ -48,7 +49,7 @@ def sweep_content(location: Location, verify_all: bool, progress: Progress | Non
         settings=settings_table(curves.settings, "Spec"),
         sources=_specs(specs) | _devices(curves),
         premises=sweep_premises(table, curves.settings),
-        methods=sweep_methods(table, curves.settings),
+        methods=sweep_methods(table, curves.settings, software_of([location.address])),
         verdict=verdict_of(
             verified,
             len(table),
@@ -125,7 +126,7 @@ def _quantities(curves: Curves) -> list[Quantity]:
     table = curves.table
     names = [name for name in table.select_dtypes("number") if name not in PARAMETERS]
     names += ["pulses"] * bool(table["sifted_bits"].notna().any())
-    if (table["q"] == 1).all():
+    if table["share_of_ideal"][table["q"] < 1].isna().all():
         names.remove("share_of_ideal")
     has_lengths = is_finite(table).any()
     names.sort(key=lambda name: name != "key_length")
