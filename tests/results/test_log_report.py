@@ -2,11 +2,13 @@
 
 import shutil
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import decoysweep
+from decoysweep.results.report.causes import causes_table
 from helpers import DATA
 from report_reader import MARKUP, drawn, text_of
 from simulated_log import SETTINGS, wide_log
@@ -56,3 +58,9 @@ def test_a_length_that_was_raised_fails_on_the_page(log, tmp_path, cli):
 def test_the_released_format_has_a_report(tmp_path):
     text = text_of(decoysweep.report(DATA / "log-format-1", tmp_path / "log.html"))
     assert "4 passed, 0 failed" in text and "Level mu: intensity 0.5" in text
+
+
+def test_a_remedy_names_the_block_that_it_was_found_for():
+    rows = pd.DataFrame({"status": "no_key", "message": "none", "suspects": [[], ["send more"]]})
+    [cause] = causes_table("", rows, "block", "ab".__getitem__).groups
+    assert cause.cells == [["no_key", "none"], ["remedy", "For block b: send more"]]

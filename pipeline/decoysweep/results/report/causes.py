@@ -34,7 +34,11 @@ def _cause(rows: pd.DataFrame, is_noisy: bool, noun: str, name_of: Callable[[int
     if is_noisy:
         rates = dict.fromkeys(f"{x:.1%}" for x in rows["error_rate"].agg(["min", "max"]))
         message = f"The error rate is high, at {' to '.join(rates)}: {message}"
-    remedies = next((x for x in rows.get("suspects", ()) if x is not None and len(x)), ())
+    # A remedy was found for one block, and need not help another with the same message.
+    tried = ((row, x) for row, x in rows.get("suspects", {}).items() if x is not None and len(x))
+    row, remedies = next(tried, (0, ()))
+    if len(rows) > 1:
+        remedies = [f"For {noun} {name_of(row)}: {each}" for each in remedies]
     names = "; ".join(map(name_of, rows.index[:_MOST_NAMED]))
     more = f"; and {len(rows) - _MOST_NAMED:,} more" * (len(rows) > _MOST_NAMED)
     return Rows(

@@ -10,12 +10,13 @@ from decoysweep.common.spec_words import as_in_a_spec
 from decoysweep.common.store.location import Location
 from decoysweep.inputs.parameters.declarations import PARAMETERS
 from decoysweep.results.report.content import Rows, Table
-from decoysweep.results.sweeps.settings import values_text as values_text
+from decoysweep.results.sweeps.settings import values_text
 
 _MEANINGS = {
     "book": "The version of the fixed family that each block's tradeoff function is from.",
     "plan": "A checksum of the plan, or tradeoff function, that scored the blocks.",
     "levels": "The intensity of each setting that the table names.",
+    "intensities": "The mean photon numbers in the table of counts.",
     "confidence": "That of the test of fit.",
 }
 
@@ -43,6 +44,7 @@ def log_settings_table(text: str | None, location: Location) -> tuple[Table, dic
         stated: dict[str, Any] = {**json.loads(text or "{}")}
     except (ValueError, TypeError):
         raise InputError(f"{location.label}: its settings are damaged") from None
+    stated.pop("notes", None)  # the page has them under how the table was read
     devices = {}
     if str(stated.get("protocol")).startswith("{"):
         devices["Device"], stated["protocol"] = stated["protocol"], "device"

@@ -130,6 +130,7 @@ function figureOf() {
       // It always fits what is in view, so no zoom can leave the curves outside.
       fixedrange: true,
       showticklabels: !blank,
+      rangemode: traces.some((trace) => trace.y.some((y) => y)) ? "normal" : "nonnegative",
       minorloglabels: "complete",
       // With more, a log axis over two decades labels every digit, and the labels collide.
       nticks: isLogarithmicScale() ? 5 : 0,
