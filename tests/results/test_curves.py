@@ -235,3 +235,8 @@ def test_a_label_has_what_was_typed_and_not_what_follows_from_it(stored):
         "discrete_phases = 8",
         "phase_model = delta, visibility = 0.005",
     }
+
+
+def test_a_plot_with_no_key_still_spans_the_sweep(stored):
+    low, high = drawn(stored({"pulses": 1e3, "loss_db": [10, 20]})).get_xlim()
+    assert 5 < low <= 10 and 20 <= high < 25

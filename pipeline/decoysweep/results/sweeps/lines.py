@@ -147,6 +147,9 @@ def _say_no_key(ax: Axes) -> None:
 
 
 def _finish(ax: Axes, table: pd.DataFrame, axis: Axis, title: str) -> None:
+    if not (table["key_rate"] > 0).any():  # nothing drawn gives the axis its range
+        ax.update_datalim([(place, 0) for place in axis.places(table).dropna()], updatey=False)
+        ax.autoscale_view()
     if axis.is_logarithmic(table):
         ax.set_xscale("log")
     ax.set(xlabel=style.title_of(axis.column), ylabel=title)
