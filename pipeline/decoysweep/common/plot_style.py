@@ -23,12 +23,6 @@ SIZE_INCHES = (6.4, 4.2)
 # pyplot would give two threads the same figure.
 _PYPLOT_LOCK = threading.Lock()
 
-CLOSED_FORM_NAMES = {
-    "lim": "Lim et al.",
-    "rusca": "Rusca et al.",
-    "wiesemann": "Wiesemann et al.",
-    "chernoff": "Closed form with Chernoff's bound",
-}
 _TITLES = {
     "distance_km": "Distance (km)",
     "loss_db": "Loss (dB)",
@@ -83,8 +77,10 @@ _TITLES = {
     "single_photon_events": "Single-photon events",
     "lower": "Least yield",
     "upper": "Greatest yield",
-    **{f"{name}_key_length": f"{words} (bits)" for name, words in CLOSED_FORM_NAMES.items()},
-    "chernoff_key_length": "With Chernoff's bound (bits)",  # as `key --compare` has it
+    "lim_key_length": "Lim et al. (bits)",
+    "rusca_key_length": "Rusca et al. (bits)",
+    "wiesemann_key_length": "Wiesemann et al. (bits)",
+    "chernoff_key_length": "With Chernoff's bound (bits)",
     "ceiling_key_length": "Ceiling (bits)",
 }
 _BLOCK_TITLES = {

@@ -4,11 +4,16 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from decoysweep.common.plot_style import CLOSED_FORM_NAMES
 from decoysweep.common.spec_words import ASYMPTOTIC
 from decoysweep.inputs.parameters.declarations import PARAMETERS, SIZES
 from decoysweep.results.sweeps.settings import ANALYSIS, label_of
 
+CLOSED_FORM_NAMES = {
+    "lim": "Lim et al.",
+    "rusca": "Rusca et al.",
+    "wiesemann": "Wiesemann et al.",
+    "chernoff": "Closed form with Chernoff's bound",
+}
 _NEVER_TYPED = ("method_version", "device")
 _FILLED_IN_BY = ("protocol", "device", "decoy_method")
 # Where the spec leaves these out, those above fill them in, with the source and the size.
