@@ -23,6 +23,8 @@ from decoysweep.keyrate.point.search_space import SearchSpace
 
 _LOOSE, _HASTY = 3e-5, 1e-3
 _PATIENCE, _WORTH_CLIMBING = 2, 0.5
+# A trial this far from all others only has to show the way, so it is solved hastily.
+_FAR = 0.15
 # A second climb that heads this near to the first one's peak is given up.
 _SAME_PEAK = 0.08
 # A full step from the first guess can leap over its own peak, onto the slope of the other.
@@ -96,7 +98,8 @@ class _Search:
             nearest = min(
                 self.trials.values(), key=lambda t: abs(t.position - position).sum(), default=None
             )
-            tolerance = _HASTY if self._is_hasty else _LOOSE
+            is_far = nearest is None or np.linalg.norm(nearest.position - position) > _FAR
+            tolerance = _HASTY if self._is_hasty or is_far else _LOOSE
             planned = yield from design.planning(
                 tolerance, near=nearest.planned if nearest else None
             )
