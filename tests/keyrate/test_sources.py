@@ -24,7 +24,7 @@ PATTERNED |= {"patterning_lags": [1, 0.3], "decoy_phase_deg": 3, "decoy_toleranc
 VACUUM_LAST = {"decoy_intensities": [0.1, 0], "decoy_probabilities": [0.2, 0.1]}
 VACUUM_LAST |= {"decoy_patterning": [0.05, 0.3], "decoy_tolerances": [0.03, 0]}
 # The reference encloses discrete phases more widely, and has one bound for all patterned clicks.
-ABOVE_THE_REFERENCE = {"7780996": 1.12, "9978613": 1.08, "6457258": 1.07}
+ABOVE_THE_REFERENCE = {"7780996": 1.13, "9978613": 1.08, "6457258": 1.07}
 
 
 def solved(settings):
