@@ -22,7 +22,6 @@ from decoysweep.inputs.parameters.declarations import (
     Settings,
     added_values,
 )
-from decoysweep.inputs.parameters.revisions import POOLED_REVISION as POOLED_REVISION
 from decoysweep.inputs.parameters.revisions import revision_of
 from decoysweep.inputs.parameters.source_rules import check_levels
 from decoysweep.inputs.parameters.values import checked_setting
