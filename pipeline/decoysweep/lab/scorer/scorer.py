@@ -52,10 +52,6 @@ class Scorer:
         out: A log's folder, to which each block is appended within about a second. The scorer
             holds its lock until `close`, or the end of a `with` block.
         settings: These and all other arguments are as for `key_from_counts`.
-
-    Example:
-        >>> with Scorer("link.yaml", out="keys") as scorer:
-        ...     score = scorer.score(rows, leak=290_000)
     """
 
     @shows_keywords
