@@ -61,3 +61,10 @@ def bucket(s3):
     """Makes addresses in a bucket of an S3 server on loopback."""
     yield s3.address
     s3.before_request = None
+
+
+def pytest_collection_modifyitems(items):
+    """Whatever tests the pools may start Ray."""
+    for item in items:
+        if item.path.parent.name == "parallel":
+            item.add_marker(pytest.mark.slow)

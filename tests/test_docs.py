@@ -22,6 +22,7 @@ from decoysweep.inputs.parameters.point import NAMES
 from decoysweep.inputs.specs.spec import load_spec
 from helpers import ROOT, written
 
+pytestmark = pytest.mark.slow
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[+-]?\d+)?")

@@ -3,9 +3,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from browser import chromium, visit
 from helpers import ROOT, written
 
+pytestmark = pytest.mark.slow
 PAGE = r"""# Mathematics
 
 A weight $t_c > 0$, a state $q |n \rangle \langle n| / 2$, and `$HOME/$USER`.

@@ -33,6 +33,7 @@ def block():
     return explain(BLOCK)
 
 
+@pytest.mark.slow
 def test_each_gain_is_that_of_a_new_search(block):
     perfect = {"loss_db": 0, "misalignment": 0, "q": 1, "dark_count": 0}
     expected = {name: key_rate(**BLOCK | {name: x}).key_length for name, x in perfect.items()}
@@ -40,6 +41,7 @@ def test_each_gain_is_that_of_a_new_search(block):
     assert block.key_length == key_rate(**BLOCK).key_length
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["q", "loss_db", "dark_count", "misalignment", "duration_s"])
 def test_the_key_ends_at_each_limit(block, name):
     worse = 0.98 if name in ("q", "duration_s") else 1.005 if name == "loss_db" else 1.02
@@ -78,6 +80,7 @@ def test_with_no_key_it_names_the_changes_that_bring_one(cli, tmp_path):
     assert "perfect dark_count" in (tmp_path / "bars.svg").read_text()
 
 
+@pytest.mark.slow
 def test_ranges_and_dark_counts_by_detector_are_imperfections_too():
     device = {
         "states": {"R": [1, "1j"], "L": [1, "-1j"], "H": [1, 0]},

@@ -131,6 +131,7 @@ def test_a_clash_gets_one_line_before_any_work(cli, tmp_path, text, words):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_spec_is_refused_if_any_point_is_and_holds_each_point_once():
     choices = {
         "protocol": ["bb84", "three-state"],

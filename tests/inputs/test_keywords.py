@@ -77,6 +77,7 @@ def test_the_counts_functions_offer_just_the_keys_that_they_take(function):
     assert offered == set(filter(is_taken, PARAMETERS))
 
 
+@pytest.mark.slow
 def test_mypy_takes_right_calls_and_refuses_wrong_ones(tmp_path, monkeypatch):
     head = [
         "from pathlib import Path",

@@ -88,6 +88,7 @@ def test_rows_that_were_not_recorded_join_the_rest(cli, tmp_path):
     assert result.status == "infeasible" and result.suspects[0].startswith("unrecorded")
 
 
+@pytest.mark.slow
 def test_a_level_that_is_not_as_stated_is_named_and_a_floor_explains_it(cli, tmp_path):
     weak = (0.001, 0.0008, 0.0002)
     levels = {0.45: 0.8, (0.09, 0.05, 0.06): 0.1, weak: 0.1}

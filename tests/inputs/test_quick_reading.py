@@ -44,6 +44,7 @@ def outcome(rows, reading, protocol):
         return str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "options", "protocol"),
     [

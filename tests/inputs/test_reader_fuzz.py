@@ -59,6 +59,7 @@ def read_device(path):
     return device_protocol(device_text(path), Device()).statistics(0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore::decoysweep.common.text.InputWarning")
 @pytest.mark.parametrize(
     ("read", "text"),

@@ -220,6 +220,7 @@ def test_the_manual_gives_each_key_as_it_is_declared():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [

@@ -153,6 +153,7 @@ def test_the_rows_of_blocks_may_be_mixed():
     assert [(file.name, numbers(file)) for file in log] == [("b", CONTROL), ("a", CONTROL)]
 
 
+@pytest.mark.slow
 def test_a_log_keeps_under_500_bytes_a_block_and_has_limits(tmp_path, monkeypatch):
     path = written(tmp_path / "log", HEADER + "".join(f"\n{n},{COUNTS}" for n in range(5000)))
     tracemalloc.start()

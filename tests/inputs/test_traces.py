@@ -65,6 +65,7 @@ def test_two_columns_with_no_names(order, axis, tmp_path):
     assert list(found.level) == list(map(str, LEVELS)) and found.energy.equals(FRAME.energy)
 
 
+@pytest.mark.slow
 def test_a_long_text_with_odd_lines_and_a_late_fault(tmp_path):
     lines = ["A title", "level,energy", *LINES * 120]
     lines[100_000:100_000] = ["# a comment", "", "level,energy"]

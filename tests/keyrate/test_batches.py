@@ -14,6 +14,7 @@ def without_times(rows):
     return rows.key_rate | {"seconds": 0}, rows.yields, rows.certificates
 
 
+@pytest.mark.slow
 def test_a_rate_is_the_same_to_the_last_bit_whatever_its_neighbours():
     alike = [NOISY | {"q": 0.9564, "distance_km": km} for km in range(0, 400, 50)]
     points = [make_point(each) for each in [*alike, *map(random_settings, range(30))]]
@@ -35,6 +36,7 @@ def stack_sizes(monkeypatch):
     return sizes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     [

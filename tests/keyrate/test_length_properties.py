@@ -49,6 +49,7 @@ def random_link(seed):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_a_length_grows_with_the_block_and_with_epsilon_towards_the_limit(seed):
     settings = random_link(seed)
@@ -67,6 +68,7 @@ def test_a_length_grows_with_the_block_and_with_epsilon_towards_the_limit(seed):
     assert longer.key_rate <= max(limit, 0) + noise
 
 
+@pytest.mark.slow
 def test_seeded_lengths_are_proved(tmp_path):
     run_sweep(
         {"cases": [random_link(seed) for seed in range(100, 140)]}, out=tmp_path, use_ray=False
@@ -76,6 +78,7 @@ def test_seeded_lengths_are_proved(tmp_path):
     assert (table["key_length"] > 0).sum() > 10 and set(table["status"]) == {"ok", "no_key"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["bb84", "three-state"])
 @pytest.mark.parametrize("decoys", [[0, 0.1], [0.15]], ids=str)
 def test_the_rate_tends_to_the_joint_limit_from_below(protocol, decoys):
@@ -92,6 +95,7 @@ def test_the_rate_tends_to_the_joint_limit_from_below(protocol, decoys):
     assert (np.diff([0, *rates, limit]) > 0).all() and rates[-1] > 0.998 * limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["bb84", "three-state"])
 @pytest.mark.parametrize("z_probability", [1e-6, 0.9999, 0.999999])
 def test_the_limit_holds_where_one_basis_is_all_but_never_used(protocol, z_probability):
@@ -151,6 +155,7 @@ def test_sifted_bits_set_the_pulses():
     assert result.key_length == pytest.approx(same.key_length, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 3, 5, 8, 13])
 def test_folding_symmetric_pairs_loses_nothing(seed, monkeypatch):
     settings = random_link(seed) | {"pulses": 1e12, "loss_db": 20, "q": 0.97}
@@ -165,6 +170,7 @@ def test_folding_symmetric_pairs_loses_nothing(seed, monkeypatch):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -189,6 +195,7 @@ def test_no_other_beta_gives_a_longer_key(change, monkeypatch):
     assert all(design.length(each, design.pulses).bits < best for each in others)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("iterations", [0, 1, 4, 8, 12])
 def test_a_stall_gives_a_shorter_length_that_is_proved_or_a_failure(
     iterations, monkeypatch, tmp_path

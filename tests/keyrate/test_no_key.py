@@ -12,6 +12,7 @@ SATURATED |= {"afterpulse": 0.022}
 CHANNEL = {"visibility": 0.98, "phase_model": "delta"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "words", "remedy"),
     [

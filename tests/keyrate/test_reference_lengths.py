@@ -88,6 +88,7 @@ def test_with_a_vacuum_decoy_the_joint_limit_is_the_povm_rate(protocol, q):
     assert joint == pytest.approx(povm, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [

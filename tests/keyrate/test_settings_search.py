@@ -16,6 +16,7 @@ NEAR_PEAKS |= {"f_ec": 1.1, "decoy_intensities": [0, "optimise"]}
 EVERYTHING = LINK | CASES[2] | {"q": 0.9564}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -40,6 +41,7 @@ def test_a_solution_gives_the_gradient_of_the_optimum(change, monkeypatch):
         assert np.diff(foreseen) == pytest.approx(np.diff(solved), rel=0.02, abs=3e-6 * solved[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_search_with_no_gradient_from_elsewhere_finds_no_more(seed):
     settings = random_link(seed + 2)
@@ -86,6 +88,7 @@ def test_one_setting_alone_is_searched_and_the_rest_stay(name):
     assert again.key_length == pytest.approx(after.key_length, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "lower", "higher"),
     [
@@ -132,6 +135,7 @@ def test_a_search_that_ends_on_a_limit_says_so():
     assert result.message == "the search ended on the limit of decoy_probabilities"
 
 
+@pytest.mark.slow
 def test_found_values_are_columns_that_verify_and_resume(tmp_path):
     spec = EVERYTHING | {"pulses": [1e9, "asymptotic"], "z_probability": 0.9}
     spec |= {"decoy_intensities": [0, 0.1]}

@@ -45,6 +45,7 @@ def test_the_reference_lengths_are_met_and_proved(row):
     verified(found, plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", [1, 0.9564])
 @pytest.mark.parametrize(
     ("name", "values"),
@@ -65,6 +66,7 @@ def test_a_wider_range_never_gives_more_key(q, name, values):
     assert lengths[-1] == lengths[0] if has_no_effect else 0 < lengths[-1] < 0.97 * lengths[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "name", "wider"),
     [
@@ -90,6 +92,7 @@ def test_a_row_that_was_solved_for_a_narrower_range_than_it_states_fails(setting
         verified(row | {name: wider}, plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1e10, "asymptotic"])
 def test_lists_by_decoy_follow_the_typed_order(size):
     def rate(*decoys):
@@ -106,6 +109,7 @@ def test_lists_by_decoy_follow_the_typed_order(size):
         assert rate(vacuum, (0.1, 0.1, 0, 0), weak) == rate(vacuum, weak)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "groups"),
     [

@@ -14,6 +14,7 @@ LATE = np.outer([0.01, 0.03, 0.1], [0.3, 1, 0.1])  # strongest two pulses later
 CROSSED = np.array([[0.02, 0, 0.001], [0, 0.03, 0], [0.01, 0, 0.1]])  # no product of two lists
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [LATE, LATE / 20, CROSSED], ids=["late", "faint", "crossed"])
 @pytest.mark.parametrize("scatter", [0, 0.1])
 def test_patterning_is_never_below_the_truth(truth, scatter):
@@ -77,6 +78,7 @@ def test_lags_that_interact_are_taken_at_their_worst(table, interacting):
     assert (stated >= truth).all() and stated[0].max() < 1.5 * max(truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("means_only", [False, True])
 @pytest.mark.parametrize("truth", [LATE, 0 * LATE], ids=["patterned", "plain"])
 def test_the_ranges_hold_every_pulse_that_the_source_can_send(truth, means_only):

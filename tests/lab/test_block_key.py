@@ -252,6 +252,7 @@ def attacked(generator, pulses, passed, wrong):
     return pd.DataFrame(rows, columns=columns), seen[:, 0, 1].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pulses", "reached"), [(10**7, 0.4), (10**11, 0.9)])
 def test_the_key_never_passes_what_a_known_attack_leaves(pulses, reached):
     """Eve keeps a photon where there are two, and dephases single ones, which leaves 1 − h."""
@@ -266,6 +267,7 @@ def test_the_key_never_passes_what_a_known_attack_leaves(pulses, reached):
     assert reached < max(shares) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", [(0, 0.5), (0.25, 0.25)], ids=["in Z", "in either basis"])
 def test_an_intercepted_block_gets_nothing_however_its_counts_fall(wrong):
     generator, photons = np.random.default_rng(0), np.arange(14)

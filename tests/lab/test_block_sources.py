@@ -110,6 +110,7 @@ def test_a_signal_that_is_not_the_brightest_keeps_its_own_range():
     assert highs == pytest.approx([0, 0.4 * 1.01, 0.8 * 1.05])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [

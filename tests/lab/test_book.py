@@ -150,6 +150,7 @@ for path in sys.argv[2:]:
 """
 
 
+@pytest.mark.slow
 def test_no_page_depends_on_the_counts_or_on_their_order(tmp_path):
     tables = by_basis(block(1)), by_basis(block(2, 10**11, 33, misalignment=0.03)).iloc[::-1]
     paths = [
@@ -219,6 +220,7 @@ def test_a_single_photon_sources_link_meets_the_closed_form():
     assert simple_fit(round_, honest, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", [1, 0.9])
 @pytest.mark.parametrize("protocol", ["bb84", "three-state"])
 def test_the_quick_bound_on_the_misfit_is_never_above_the_least(protocol, q):

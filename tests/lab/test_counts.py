@@ -36,6 +36,7 @@ def drawn(protocol_name, pulses, seed):
     return pd.DataFrame(rows, columns=TABLE.columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["three-state", "bb84"])
 def test_the_rate_approaches_the_simulated_one_from_below(protocol):
     limit = key_rate(
@@ -147,6 +148,7 @@ def scaled(rows, factor):
     )
 
 
+@pytest.mark.slow
 def test_intensities_that_conflict_are_infeasible(cli, tmp_path):
     table = scaled("intensity == 0.1 and state == '1' and outcome == 'z-early'", 10)
     result = key_rate_from_counts(table, **SETTINGS)
@@ -159,6 +161,7 @@ def test_intensities_that_conflict_are_infeasible(cli, tmp_path):
     assert "key rate" not in outcome.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.2, 3])
 def test_windows_that_conflict_are_infeasible(factor):
     """The outer X windows must see a fixed share of what the Z windows see."""

@@ -48,6 +48,7 @@ def scored(monkeypatch):
     return names
 
 
+@pytest.mark.slow
 def test_a_grown_log_adds_only_its_new_blocks_and_a_mended_row(folder, scored):
     torn = wide_log(5).astype(object)
     torn.loc[4, "n_X_vac":] = ""
@@ -120,6 +121,7 @@ def test_whenever_the_writer_dies_the_folder_is_whole_and_resumes(tmp_path, monk
     assert read_log(Location(states[sizes.index(2)])).blocks.equals(whole)
 
 
+@pytest.mark.slow
 def test_a_folder_in_an_object_store_grows_and_verifies(bucket, stored):
     address = bucket("log")
     key_from_counts(wide_log(2), out=address, **SETTINGS)
@@ -295,6 +297,7 @@ def test_format_2_opens_verifies_and_grows(tmp_path, scored, cli):
     assert scored == ["20", "40"] and "no line end" not in cli("show", folder).out
 
 
+@pytest.mark.slow
 def test_a_last_line_that_was_cut_off_is_scored_again(tmp_path, cli):
     whole = wide_log(3).assign(leak=[290_000, 290_001, 2_900_000]).to_csv(index=False)
     path, out = tmp_path / "log.csv", tmp_path / "out"

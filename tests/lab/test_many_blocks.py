@@ -29,6 +29,7 @@ def test_each_block_gets_what_it_would_alone_and_the_total_has_the_sum_of_epsilo
     assert found["error_rate"].to_numpy() == pytest.approx(misalignment, abs=3e-4)
 
 
+@pytest.mark.slow
 def test_a_bad_row_and_an_infeasible_block_cost_only_themselves(cli, tmp_path, monkeypatch):
     tried = []
     real = scoring.explained_key
@@ -83,12 +84,14 @@ def one_by_one(table, folder):
     return decoysweep.verify(folder)
 
 
+@pytest.mark.slow
 def test_running_totals_that_come_one_by_one_get_a_warning_though_a_counter_is_reset(tmp_path):
     log = wide_log(5)
     found = one_by_one(pd.concat([log[:4].cumsum(), log[4:]]), tmp_path)
     assert all("running totals" in cautions_of(found[::order])[0] for order in (1, -1))
 
 
+@pytest.mark.slow
 def test_rows_of_totals_that_come_one_by_one_are_left_out_of_the_total(tmp_path):
     log = wide_log(4)
     first, second, whole = (x.sum().to_frame().T for x in (log[:2], log[2:], log))
@@ -99,6 +102,7 @@ def test_rows_of_totals_that_come_one_by_one_are_left_out_of_the_total(tmp_path)
     assert set(found["verdict"]) == {"passed"}
 
 
+@pytest.mark.slow
 def test_a_block_that_is_logged_again_with_a_smaller_leak_is_a_repeat():
     twice = pd.concat([wide_log(1)] * 2).assign(time_s=[1, 2], leak=[2_000_000, 300_000])
     with pytest.warns(CountsWarning, match="very counts"):

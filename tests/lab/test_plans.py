@@ -65,6 +65,7 @@ def test_counts_give_no_key_by_a_plan_that_was_made_from_them(plan):
     assert result.is_forecast and "these very counts" in " ".join(result.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("link", "pulses", "loss_db"),
     [
@@ -93,6 +94,7 @@ def test_a_forecast_is_near_the_mean_length_that_its_plan_gives_later(link, puls
     assert abs(np.mean(ratios) - 1) < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("link", "form", "pulses"),
     [
@@ -126,6 +128,7 @@ def entropy_of(rate):
     return -rate * math.log2(rate) - (1 - rate) * math.log2(1 - rate)
 
 
+@pytest.mark.slow
 def test_errors_that_no_correction_can_mend_within_the_cap_are_charged(plan_by_basis):
     def with_key_errors(rate):
         table = by_basis(block(1))
@@ -142,6 +145,7 @@ def test_errors_that_no_correction_can_mend_within_the_cap_are_charged(plan_by_b
     assert with_key_errors(0.3).status == "no_key"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lowered", [[1], [2], [3], [1, 2, 3]], ids=str)
 def test_a_cap_that_was_lowered_at_any_level_buys_no_key(plan_by_basis, lowered):
     caps = plan_by_basis.plan.leak_per_event.copy()
@@ -177,6 +181,7 @@ def test_counts_that_contradict_the_plan_are_refused(cli, tmp_path, plan, table,
     assert outcome.is_one_line_error(*words), outcome
 
 
+@pytest.mark.slow
 def test_a_receiver_that_is_not_the_plans_gets_no_key(plan):
     result = key_length_from_counts(block(1, bob_z_probability=0.7), plan=plan)
     assert (result.status, result.key_length) == ("infeasible", None)

@@ -123,6 +123,7 @@ def test_three_states_by_basis_need_tallies():
     assert followed.key_length == promised(result.suspects[0])
 
 
+@pytest.mark.slow
 def test_key_names_what_gives_the_block_itself_a_key(cli, tmp_path):
     by_basis(block(8, 10**10, 25)).to_csv(path := tmp_path / "block.csv", index=False)
     command = ("key", path, "--decoy-probabilities", "0.1,0.2", "--z-probability", 0.8)
@@ -134,6 +135,7 @@ def test_key_names_what_gives_the_block_itself_a_key(cli, tmp_path):
 STATED = {"q": 1, "decoy_probabilities": [0.1, 0.2], "z_probability": 0.8}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flipped", "leak"), [("ZX", None), ("Z", None), ("X", None), ("", 10**7)])
 def test_key_names_no_larger_block_where_none_would_have_key(flipped, leak):
     """A forecast takes flipped bits for good ones, and knows of no stated leak."""
@@ -144,6 +146,7 @@ def test_key_names_no_larger_block_where_none_would_have_key(flipped, leak):
     assert row.status == "no_key" and "pulses" not in row.message and not len(row.suspects)
 
 
+@pytest.mark.slow
 def test_the_larger_block_that_key_names_has_about_the_key_it_promises():
     [small] = key_from_counts(by_basis(block(None, 5 * 10**5)), **STATED).itertuples()
     (advice,) = small.suspects

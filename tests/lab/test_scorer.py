@@ -54,6 +54,7 @@ def test_a_long_table_is_read_alike_from_dicts_a_frame_and_a_file(tmp_path):
     assert lengths == {key_from_counts(table, **settings)["key_length"][0]} != {0}
 
 
+@pytest.mark.slow
 def test_no_result_depends_on_order_threads_or_what_is_kept(scorer, monkeypatch):
     wanted = list(map(scorer.score, ROWS))
     monkeypatch.setattr(pages, "MOST_PAGES", 12)

@@ -89,6 +89,7 @@ def test_the_other_kinds_draw_the_tables_values(small_sweep):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "form"),
     {
@@ -153,6 +154,7 @@ def test_users_text_stays_text(cli, small_sweep, tmp_path, monkeypatch):
         assert next(csv.DictReader(file))["folder"] == "'" + HOSTILE
 
 
+@pytest.mark.slow
 def test_analysis_one_rate_and_help_do_not_load_what_they_do_not_need(small_sweep, tmp_path):
     script = f"""
 import sys, decoysweep.cli

@@ -35,6 +35,7 @@ def markdown_cells(path):
     return pd.DataFrame([list(map(html.unescape, row)) for row in rows[1:]], columns=rows[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["link_sweep", "link_log"])
 def test_where_works_alike_on_both_kinds(folder, request, cli):
     table = read_table(folder := request.getfixturevalue(folder))
@@ -56,6 +57,7 @@ def test_a_folder_that_is_missing_is_named_beside_a_log(link_log, link_sweep, tm
     assert cli("show", link_log, link_sweep).is_one_line_error("give them apart")
 
 
+@pytest.mark.slow
 def test_measured_blocks_lie_on_the_line_of_their_link(link_sweep, link_log, tmp_path, cli):
     lengths = read_table(link_log)["key_length"][:2].to_numpy(float)
     lines = lines_of(link_sweep, link_log, x="distance_km")
@@ -111,6 +113,7 @@ def test_a_table_has_units_and_never_rounds_a_rate_up(link_sweep, tmp_path, cli)
     assert typo.is_one_line_error("did you mean key_length")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["key_rates", "evaluations", "yields"])
 def test_no_two_rows_of_a_paper_s_table_read_alike(small_sweep, tmp_path, table):
     rows = read_table(small_sweep, table=table, where=["distance_km=..100", "tagging=fock"])

@@ -16,6 +16,7 @@ from helpers import DATA, FINITE
 from report_reader import drawn, text_of
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_reach_the_settings_the_spec_and_the_verdict(
     small_sweep, tmp_path, cli
 ):
@@ -74,6 +75,7 @@ def test_sizes_on_one_link_run_along_the_axis(tmp_path):
     assert "epsilon_secrecy 1e-09" in text and "A thin line across is an asymptotic value" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "folder", sorted(DATA.glob("*/key_rates.parquet")), ids=lambda x: x.parent.name
 )

@@ -55,6 +55,7 @@ def test_chunks_travel_to_a_pool_and_a_crash_passes_no_row(cli, folder, monkeypa
     assert cli("verify", folder, "--workers", 2, "--no-ray").is_one_line_error("exclude")
 
 
+@pytest.mark.slow
 def test_a_false_yield_is_found_wherever_it_lies_in_its_table(folder):
     yields = pq.read_table(folder / "yields.parquet")
     first = pq.read_table(folder / "certificates.parquet")["point_id"][0].as_py()
@@ -105,6 +106,7 @@ def mixed(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "where",
     [

@@ -33,6 +33,7 @@ def assert_only_the_first_fails(cli, folder, reason=""):
     )
 
 
+@pytest.mark.slow
 def test_an_untouched_sweep_passes(cli, small_sweep):
     table = verify(small_sweep)
     assert (table["proved_rate"] >= table["key_rate"]).all()
@@ -46,6 +47,7 @@ def test_a_rate_raised_by_a_thousandth_fails(cli, folder):
     assert_only_the_first_fails(cli, folder, "is proved")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -76,6 +78,7 @@ def test_a_fresh_seal_does_not_replace_the_proof(folder):
     assert list(verify(folder)["verdict"]).count("failed") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [
@@ -94,6 +97,7 @@ def test_a_damaged_certificate_fails(cli, folder, damage):
     assert_only_the_first_fails(cli, folder)
 
 
+@pytest.mark.slow
 def test_rows_with_no_certificate_are_unchecked_and_never_passed(cli, tmp_path):
     spec = {"distance_km": 0, "signal_intensity": 0.05, "alice_cutoff": 3}
     run_sweep(

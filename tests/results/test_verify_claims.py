@@ -105,6 +105,7 @@ def in_table(name, index=0, **columns):
     return lambda _row, _certificate, tables: tables[name][index].update(columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SPECS)
 def test_each_kind_of_row_passes_with_next_to_nothing_to_spare(forged, kind):
     row = forged(kind, {})
@@ -115,6 +116,7 @@ def test_each_kind_of_row_passes_with_next_to_nothing_to_spare(forged, kind):
         assert 0 <= row.proved_length - row.key_length <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "change", "reason"),
     [
@@ -217,6 +219,7 @@ def test_at_q_1_a_single_photon_is_the_second_eigenvector_of_a_dim_pulse(forged)
     assert "those of tagging_used" in forged("bright", as_second).reason
 
 
+@pytest.mark.slow
 def test_no_stored_yield_interval_can_be_narrowed(forged):
     def narrowed(index, end):
         def change(_row, _dual, tables):

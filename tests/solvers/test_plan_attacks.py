@@ -22,6 +22,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_no_attack_breaks_a_plan_though_one_breaks_it_when_inflated(name):
     case = planned(**CASES[name])

@@ -42,6 +42,7 @@ def other_values(parameter, value):
     return [[one], [one, one]] if parameter.is_list else [0, one]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PARAMETERS)
 def test_a_parameter_changes_what_is_proved_unless_it_is_listed_as_irrelevant(name, stored):
     assert (name in scope.MODELLED) != (name in scope.IRRELEVANT)
@@ -60,6 +61,7 @@ def test_a_rate_by_yields_is_not_proved_with_what_only_a_plan_allows_for(name, s
     assert "the devices are exact" in outcome(row | {name: value}, *certificate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("default", "value"), [(0.0, 0.1), (1.0, 0.0), ((1.0,), [0.5]), (None, 0)])
 def test_a_key_that_is_declared_and_wired_to_nothing_is_refused_off_its_default(
     default, value, stored

@@ -44,6 +44,7 @@ def shifted(name, keen_ones, dull_factor, darks):
     return [(np.where(x, 1, dull_factor), np.where(x, *darks)) for x in (first, 1 - first)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "keen_ones", "link"),
     [
@@ -111,6 +112,7 @@ def tilted(link):
     return turned(modes, ANGLE * np.array([1, 1, -1, -1] if len(modes) == 4 else [1, -1, 1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROTOCOLS)
 def test_tilted_states(name):
     link = PROTOCOLS[name] | {"q": 0.99}
@@ -130,6 +132,7 @@ def telling_leaks(states):
     return np.tile(leaks, (3, 1, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["bb84", "three-state"])
 def test_unambiguous_discrimination_of_a_leak(name):
     leaks = telling_leaks(3 if name == "three-state" else 4)
@@ -147,6 +150,7 @@ def test_a_leak_that_tells_the_intensity():
     stands_where_the_exact_plan_falls({}, {"leakage": LEAKAGE}, leaks=leaks)
 
 
+@pytest.mark.slow
 def test_all_ranges_at_once():
     link = {"protocol": "three-state", "q": 0.95, "key_rounds": "tallied", "transmittance": 0.5}
     ranges = {"detector_tolerance": TOLERANCE, "state_tolerance_deg": ANGLE, "leakage": LEAKAGE}

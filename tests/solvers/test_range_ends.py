@@ -39,6 +39,7 @@ def test_a_rare_test_basis_costs_bb84_nothing(z_probability):
     assert result.key_rate == pytest.approx(0.351, abs=1e-3) and result.message == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("z_probability", [1e-6, 0.9999, 0.999999])
 @pytest.mark.parametrize("seed", range(12))
 def test_three_state_and_bb84_scale_with_the_sifting_alone(seed, z_probability):
@@ -51,11 +52,13 @@ def test_three_state_and_bb84_scale_with_the_sifting_alone(seed, z_probability):
     assert not rare.is_loose
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_the_ends_of_every_range(seed):
     check_against_the_honest_channel(random_settings(seed) | at_some_ends(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_the_ends_of_every_range_with_a_passive_receiver(seed):
     settings = random_settings(seed) | at_some_ends(seed)

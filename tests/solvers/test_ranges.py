@@ -109,6 +109,7 @@ def random_link(seed):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_a_wider_range_never_gives_more_key_and_a_vanishing_one_gives_the_exact_devices(seed):
     _, link = random_link(seed)

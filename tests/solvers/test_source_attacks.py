@@ -25,6 +25,7 @@ def next_pulse(case, shift):
     return case.round.chances.sum(axis=1) @ poisson.pmf(NUMBERS[:14], means[..., None])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("q", "link"), [(1, {}), (1, FAR), (0.9564, FAR)])
 def test_an_eve_who_filters_on_the_next_pulses_photon_number(q, link):
     def excess(shift, **settings):
@@ -46,6 +47,7 @@ def test_a_decoy_whose_phase_is_shifted():
     assert excess(180, 0) > BROKEN
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("phases", "link"),
     [
