@@ -95,6 +95,13 @@ def test_a_warm_start_ends_where_a_cold_one_does(change, most_steps, monkeypatch
     assert len(steps) - cold_steps < most_steps * cold_steps
 
 
+def test_with_leakage_the_proof_gives_what_the_solver_found():
+    source = {"discrete_phases": 4, "q": 0.97, "leakage": 1e-9, "decoy_intensities": [0.15]}
+    link = {"protocol": "three-state", "loss_db": 10, "pulses": 1e12, "decoy_probabilities": [0.2]}
+    _, planned = solved(LINK | source | link)
+    assert planned.gap < 1e-5 * planned.solution.scale
+
+
 @pytest.mark.parametrize("beta", [1e-7, 0.1])
 def test_the_entropys_hessian_is_the_slope_of_its_gradient(beta):
     first = solved(LINK | {"protocol": "three-state"})[1].solution.trail[0]

@@ -36,7 +36,13 @@ class Entropies:
             [[vacuum_cost(values, beta) for values in maps.key_values] for beta in at.beta.tolist()]
         )
         of_vacuum = self._vacuum[..., None] * (maps.key_pairs @ rows[:, : maps.key_pairs.shape[2]])
-        costs = self._tangent.cost.conj().reshape(problems, terms, height**2)
+        cost = self._tangent.cost
+        if maps.leaks:
+            # The proof's own C − ρC². That of the larger β is near it, but not under it.
+            cost = self._tangent.cost_for(at.beta[:, None, None])
+            tilts = 1 / (1 / maps.tilt + 2 * at.beta / maps.extra_beta)
+            cost = cost - tilts[:, None, None, None] * cost @ cost
+        costs = cost.conj().reshape(problems, terms, height**2)
         self.gradients = np.concatenate([of_vacuum, combined(costs, self._moves).real], axis=1)
         self.values = self.gradients @ maps.space.traces
 

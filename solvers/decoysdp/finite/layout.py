@@ -75,8 +75,9 @@ class Layout:
         # One row for each announcement's vacuum rounds, then one for each term.
         self.entropy_weights = np.vstack([tags[0].weights, *term_weights])
         self.has_entropy = bool(self.entropy_weights.any())
-        # The terms' C is that of β + this.
-        self.extra_beta = max(tag.leakage.extra_beta if tag.leakage else 0.0 for tag in tags)
+        self.leakage = next((tag.leakage for tag in tags if tag.leakage), None)
+        # The terms' L and M are those of β + this.
+        self.extra_beta = self.leakage.extra_beta if self.leakage else 0.0
 
     def start(self, beta: float, caution: float = 1.0) -> Iterate:
         """Every unknown at its natural size times `caution`, and on the central path's scale."""

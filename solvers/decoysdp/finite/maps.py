@@ -31,7 +31,9 @@ class Maps:
     key_pairs: Array
     kraus: Array
     masks: Array
+    leaks: bool
     extra_beta: Array
+    tilt: Array  # the leakage's ρ at β = 0
 
     @staticmethod
     def of(layout: Layout) -> "Maps":
@@ -57,6 +59,8 @@ class Maps:
             key_pairs=problem.key_pairs,
             kraus=layout.terms.kraus,
             masks=layout.terms.masks,
+            leaks=layout.leakage is not None,
+            tilt=np.array(layout.leakage.tilt(0) if layout.leakage else 0.0),
             extra_beta=np.array(layout.extra_beta),
         )
 

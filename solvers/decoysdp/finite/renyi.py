@@ -54,6 +54,12 @@ class RenyiTangent:
         """M."""
         return from_spectrum(*self.last[1]) * self.same_key
 
+    def cost_for(self, beta: Array) -> Array:
+        """C for the same L and M, at another β. It must broadcast against the eigenvalues."""
+        state, (logs, axes) = self.last
+        lift = _rebuilt(np.expm1(beta / 2 * logs) / beta, axes) * self.same_key
+        return _cost(lift, identity(lift.shape[-1]) + beta[..., None] * lift, state, beta)
+
 
 def renyi_tangent(states: Array, same_key: Array, beta: float | Array) -> RenyiTangent:
     """For one σ or a stack, each of trace 1. `same_key` is 1 on the entries that Z keeps.
