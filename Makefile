@@ -3,7 +3,7 @@ VENV ?= .venv
 OUT ?= results/paper
 BIN := $(VENV)/bin
 # Naming the workers keeps the sweep on Ray, however short it is.
-WORKERS ?= $$($(BIN)/python -c 'from decoysweep.design.sweep import threads; print(threads.usable_cores())')
+WORKERS ?= $$($(BIN)/python -c 'from decoysweep.common import threads; print(threads.usable_cores())')
 OLDEST_PYTHON ?= python3.11
 NEWEST_PYTHON ?= $(shell for minor in 15 14 13 12; do \
 	python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
