@@ -11,6 +11,7 @@ import decoysweep
 from helpers import ROOT
 
 # Dependencies come from this environment, so nothing is downloaded.
+pytestmark = pytest.mark.slow
 OFFLINE = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"]
 
 

@@ -73,6 +73,7 @@ class Panic(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [ZeroDivisionError, Panic])
 def test_a_fault_in_one_point_is_a_failed_row_that_is_tried_again(
     cli, tmp_path, monkeypatch, fault
