@@ -71,7 +71,7 @@ def yield_bounds(
         InputError: A matrix or the statistics are malformed.
         InfeasibleStatisticsError: The bounds cross, so no channel gives the statistics.
 
-    The statistics of |0⟩ and |1⟩ bound those of |+⟩:
+    The statistics of the two Z states bound those of an X state:
 
     >>> zero, one, plus = np.diag([1, 0]), np.diag([0, 1]), np.full((2, 2), 0.5)
     >>> found = yield_bounds(
