@@ -1,4 +1,4 @@
-"""The cone E ≥ 0 with Tr E ≤ 1, which is a cheaper stand-in for 0 ≤ E ≤ 1.
+"""The cone E ≥ 0 with Tr E ≤ 1, which is a cheaper substitute for 0 ≤ E ≤ 1.
 
 Where clicks are rare, each X has at most one positive eigenvalue, and both sets then give the same
 Tr(X)₊. This one needs no eigenvectors. No bound rests on it: a plan is proved over all effects.
