@@ -6,19 +6,24 @@ import os
 import random
 import re
 import zipfile
+from contextlib import suppress
 from functools import partial
 
+import numpy as np
 import pytest
 
 import decoysweep
 from decoysdp import Device
 from decoysweep import InputError
+from decoysweep.inputs.counts import open_log
+from decoysweep.inputs.counts.reading import Reading
 from decoysweep.inputs.formats.device_file import device_protocol, device_text
 from decoysweep.inputs.formats.profile import read_profile
 from decoysweep.keyrate.plans.reader import load_plan
 from helpers import DATA, open_counts, protocol_of
 from lab_shapes import BB84, CHANCES, FRAME, LEVELS, REFERENCE, TABLES, WIDE, log_of
 from simulated_lab import as_gains, block, by_basis
+from simulated_log import wide_log
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 200))
 PIECES = [
@@ -171,3 +176,22 @@ def test_a_damaged_plan_is_refused_unless_it_says_the_same(tmp_path, damage):
 
     texts = (damage(text, generator) for _ in range(ROUNDS // 2))
     assert "refused" in outcomes(read, texts, tmp_path / "plan.json")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_logs_of_dark_empty_or_equal_blocks_are_read_or_refused():
+    generator, read = np.random.default_rng(0), 0
+    for _ in range(150):
+        log = wide_log(int(generator.integers(2, 8))).astype(float)
+        counts = log.columns[2:]
+        log[counts] = (log[counts] * generator.choice([0, 1e-6, 1e-3, 1])).round()
+        log = log.cumsum() if generator.integers(2) else log
+        for _ in range(generator.integers(3)):
+            rows = generator.uniform(size=len(log)) < generator.choice([0.3, 1])
+            columns = log.columns[
+                generator.uniform(size=log.shape[1]) < generator.choice([0.1, 0.9])
+            ]
+            log.loc[rows, columns] = generator.choice([0, 1, np.nan])
+        with suppress(InputError):
+            read += bool(open_log(log, Reading(levels={"mu": 0.5, "nu": 0.1, "vac": 0})))
+    assert read > 30

@@ -51,7 +51,7 @@ def are_shuffled_totals(counts: BlockCounts, rows: NDArray[np.intp]) -> bool:
     """Whether the rows are plainly running totals once they are sorted by their size."""
     clicks = counts.of(*(kinds := ("count", "detections", "errors")))
     order = rows[np.argsort(clicks[rows].sum(axis=1))]
-    if len(order) < 3 or not (np.diff(clicks[order], axis=0) >= 0).all():
+    if len(order) < 3 or not clicks[order].any() or not (np.diff(clicks[order], axis=0) >= 0).all():
         return False
     is_error = np.array([kind == "errors" for kind in counts.kinds if kind in kinds], bool)
     odds, _ = _log_odds(clicks[order], np.nansum(counts.of("sent")[order], axis=1), is_error)
