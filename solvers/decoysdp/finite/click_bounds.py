@@ -55,7 +55,7 @@ def click_bounds(
         source = replace(source, photon_yield=choices.setdefault("photon_yield", passed))
     bounds = pulse_bounds(round_, source, cut).select(np.repeat(np.arange(states), clicks))
     if (scales := effect_ceilings(round_)[:, None]).min() < 1:
-        bounds = bounds.widened(scales, scales, 0 * scales, 0 * scales)
+        bounds = bounds.scaled(scales)
     if not (round_.lags or round_.leak_error):
         return bounds, choices
 

@@ -71,6 +71,11 @@ class PulseBounds:
     def select(self, index: Array) -> "PulseBounds":
         return PulseBounds(*(each[index] for each in vars(self).values()))
 
+    def scaled(self, factors: Array) -> "PulseBounds":
+        wide = factors[..., None, None]
+        tails = factors * self.centre_tail, factors * self.spread_tail
+        return PulseBounds(wide * self.centre, wide * self.spread, *tails, self.least_chances)
+
     def widened(self, above: Array, below: Array, added: Array, taken: Array) -> "PulseBounds":
         """For a probability between below × this one − taken, and above × this one + added."""
         mean, half = (above + below) / 2, (above - below) / 2
