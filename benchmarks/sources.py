@@ -36,8 +36,8 @@ EFFECTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {"decoy_phase_deg": 20, "q": 0.9564},
         {"q": 0.9564},
     ),
-    "Three-state with a walk, 0.5% patterning and any phase": (
-        WALK | {"protocol": "three-state", "patterning": 0.005, "decoy_phase_deg": 180},
+    "Three-state with a walk, 0.5% patterning and a phase within 2°": (
+        WALK | {"protocol": "three-state", "patterning": 0.005, "decoy_phase_deg": 2},
         {"protocol": "three-state", "q": 0.9924},
     ),
     "8 discrete phases": ({"discrete_phases": 8}, {}),
