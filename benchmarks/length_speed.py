@@ -144,7 +144,9 @@ def profile(link: dict[str, Any]) -> str:
     search, sweep = profiled([optimised(link)]), profiled(in_a_sweep(finite, link, 32))
     solves, steps = (int(search[name].ncalls) for name in ("solve_joint", "_factorise"))
     gradients = search["_slope"].cumtime / search["solve_points"].cumtime
-    spectra = sum(sweep[name].cumtime for name in ("eigh", "eigvalsh", "svd", "cholesky"))
+    spectra = sum(
+        sweep[name].cumtime for name in {"eigh", "eigvalsh", "svd", "cholesky"} & {*sweep}
+    )
     shares = (x / sweep["solve_points"].cumtime for x in (spectra, sweep["_factorise"].cumtime))
     return f"{solves} | {steps / solves:.0f} | {gradients:.0%} | " + " | ".join(
         f"{x:.0%}" for x in shares
