@@ -88,11 +88,6 @@ def _check_visibility(visibility: float) -> None:
         raise InputError(f"visibility must lie between 0 and 1, not {visibility}")
 
 
-def blocks_in_a_run(phase_model: str | None) -> int:
-    """With correlated phases, the odd and the even pulses are two blocks."""
-    return 2 if phase_model == "correlated" else 1
-
-
 def _theta_4(nome: float) -> float:
     """By Jacobi's product, which has no cancellation."""
     return float(np.prod((1 - nome ** (2 * _ORDERS)) * (1 - nome ** (2 * _ORDERS - 1)) ** 2))

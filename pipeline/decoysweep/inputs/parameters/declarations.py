@@ -454,7 +454,6 @@ PARAMETERS = {
     each.name: declared(each.name, each.type, each.default, **each.metadata)
     for each in fields(Settings)
 }
-BY_DECOY = tuple(name for name, each in PARAMETERS.items() if each.by_decoy)
 IMPERFECTIONS = {name: each.imperfection for name, each in PARAMETERS.items() if each.imperfection}
 RANGES = {name: each for name, each in IMPERFECTIONS.items() if each.assumption}
 # Those of format 1. Any other enters an id or a seal only when it is off its default, so that
